@@ -1,0 +1,80 @@
+"""How epilab speaks to a student: errors, warnings and typo hints."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+class EpilabError(ValueError):
+    """Something in the input needs changing. The message says what, and how."""
+
+    def _render_traceback_(self) -> list[str]:
+        # In a notebook, the frames of this package would bury the message.
+        return f"{type(self).__name__}: {self}".splitlines()
+
+
+class EpilabWarning(UserWarning):
+    """The answer stands, but it rests on an assumption or needs a second look."""
+
+
+def notice(message: str) -> None:
+    """Warn every time, so that a cell shows the same thing whenever it is run."""
+    warnings.warn_explicit(message, EpilabWarning, "epilab", 0, module="epilab")
+
+
+@contextmanager
+def collected_notices() -> Iterator[list[str]]:
+    """Hold back the notices of a block. The list is filled when the block ends."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EpilabWarning)
+        yield messages
+    for warning in caught:
+        if warning.category is EpilabWarning:
+            messages.append(str(warning.message))
+        else:
+            warnings.warn(warning.message, stacklevel=3)
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """Names as a phrase.
+
+    >>> listed("SIR")
+    "'S', 'I' and 'R'"
+    """
+    quoted = [repr(name) for name in names]
+    if len(quoted) > most:
+        quoted[most:] = [f"{len(quoted) - most} more"]
+    if len(quoted) < 2:
+        return quoted[0] if quoted else "none"
+    return f"{', '.join(quoted[:-1])} and {quoted[-1]}"
+
+
+def closest(name: object, known: Iterable[object]) -> str | None:
+    """The known name of which `name` is most likely a misspelling."""
+    by_lower_case = {str(other).lower(): str(other) for other in known}
+    matches = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.7)
+    return by_lower_case[matches[0]] if matches else None
+
+
+def unknown(kind: str, name: object, known: Iterable[object]) -> EpilabError:
+    """The error for a name that is not among the known ones."""
+    known = list(known)
+    guess = closest(name, known)
+    hint = f" Did you mean {guess!r}?" if guess else ""
+    return EpilabError(f"There is no {kind} {name!r}.{hint} The choices are {listed(known)}.")
+
+
+_format_other_warning = warnings.formatwarning
+
+
+def _format_warning(message: Any, category: type[Warning], *args: Any, **kwargs: Any) -> str:
+    # Python's usual prefix, a file and a line, means nothing to a student and differs by machine.
+    if category is EpilabWarning:
+        return f"Note: {message}\n"
+    return _format_other_warning(message, category, *args, **kwargs)
+
+
+warnings.formatwarning = _format_warning  # type: ignore[assignment]

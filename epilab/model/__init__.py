@@ -1,0 +1,1 @@
+"""What a model is. Nothing here solves, draws or reads files."""

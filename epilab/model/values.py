@@ -1,0 +1,177 @@
+"""The numbers that go with a model: parameters, steps in time and starting values."""
+
+import bisect
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epilab.messages import EpilabError, closest, listed, unknown
+from epilab.model.model import Model, as_product
+from epilab.model.rates import RESERVED
+from epilab.model.typesetting import GREEK
+
+Array = NDArray[np.float64]
+Value = float | Array
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Steps:
+    """A parameter that changes on given days. Each value holds from its day on.
+
+    >>> lockdown = Steps({0: 0.3, 30: 0.05})
+    >>> lockdown.at(29.9), lockdown.at(30)
+    (0.3, 0.05)
+    """
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def __init__(self, changes: Mapping[float, float]) -> None:
+        if not isinstance(changes, Mapping) or not changes:
+            raise EpilabError("Steps takes a dict of days and values: Steps({0: 0.3, 30: 0.05}).")
+        pairs = sorted(
+            (number(day, "A day in Steps"), number(value, "A value in Steps"))
+            for day, value in changes.items()
+        )
+        object.__setattr__(self, "times", tuple(day for day, _ in pairs))
+        object.__setattr__(self, "values", tuple(value for _, value in pairs))
+
+    def at(self, t: float) -> float:
+        """The value at time t."""
+        if t < self.times[0]:
+            raise EpilabError(
+                f"{self!r} begins at {self.times[0]:g} and has no value at t = {t:g}. "
+                f"Add one for the start: Steps({{{t:g}: ..., {self.times[0]:g}: ...}})."
+            )
+        return self.values[bisect.bisect_right(self.times, t) - 1]
+
+    def __repr__(self) -> str:
+        pairs = zip(self.times, self.values, strict=True)
+        return f"Steps({{{', '.join(f'{day:g}: {value:g}' for day, value in pairs)}}})"
+
+
+Parameters = dict[str, Value | Steps]
+
+
+def number(value: Any, what: str) -> float:
+    """One finite number, or an error about `what`."""
+    try:
+        if isinstance(value, str | bytes) or np.ndim(value) or np.iscomplexobj(value):
+            raise TypeError
+        result = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise EpilabError(f"{what} must be a number, not {value!r:.80}.") from None
+    if not math.isfinite(result):
+        raise EpilabError(f"{what} is {result}. Give a finite number.")
+    return result
+
+
+def numbers(value: Any, what: str) -> Value:
+    """One finite number, or a row of them."""
+    if isinstance(value, str | bytes) or not isinstance(value, Iterable):
+        return number(value, what)
+    try:
+        row = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        hint = " To change it in time, use Steps({...})." if isinstance(value, Mapping) else ""
+        raise EpilabError(f"{what} must be a number or a list of numbers.{hint}") from None
+    if row.ndim == 0:
+        return number(row, what)
+    if row.ndim > 1 or not row.size:
+        raise EpilabError(f"{what} has shape {row.shape}. Give a flat, non-empty list (.ravel()).")
+    if not np.isfinite(row).all():
+        raise EpilabError(f"{what} holds {row[~np.isfinite(row)][0]}. Give finite numbers.")
+    return row
+
+
+def as_dict(values: Any, what: str, example: str) -> dict[str, Any]:
+    """A mapping with names as keys. SymPy symbols count as their names."""
+    if not hasattr(values, "items"):
+        raise EpilabError(f"Give {what} as a dict, such as {example}, not {values!r:.60}.")
+    return {str(name): value for name, value in values.items()}
+
+
+def check_parameter_names(model: Model, given: Iterable[str], extra: Iterable[str] = ()) -> None:
+    """Refuse a parameter that is missing, and one that would silently have no effect."""
+    given, needed = list(given), [*model.parameters, *extra]
+    unused = [name for name in given if name not in needed]
+    if missing := [name for name in needed if name not in given]:
+        raise EpilabError(f"No value for {listed(missing)}. {_hint(model, missing, unused)}")
+    for name in unused:
+        if name in model.compartments:
+            raise EpilabError(
+                f"{name!r} is a compartment, so its value belongs with the start values. "
+                "(After a fit, use result.model_params and result.initial.)"
+            )
+        if name in model.where:
+            raise EpilabError(
+                f"{name!r} is defined in `where` as {model.where[name]}, so it takes no value. "
+                "Remove it from the parameters, or from `where`."
+            )
+        if name in RESERVED:
+            raise EpilabError(
+                f"In a rate, {name!r} is {RESERVED[name]}, so it cannot be a parameter. "
+                f"Rename it in the model, for example to '{name}_1'."
+            )
+        raise EpilabError(f"{unknown('parameter', name, needed)} Correct it or leave it out.")
+
+
+def _hint(model: Model, missing: list[str], unused: list[str]) -> str:
+    for name in missing:
+        twins = [other for other in unused if GREEK.get(other, other) == GREEK.get(name, name)]
+        if typo := twins[0] if twins else closest(name, unused):
+            return f"You gave {typo!r}: is that a typo?"
+        parts = as_product(name, [*model.compartments, *model.parameters, *unused])
+        if parts and set(parts) & set(model.compartments):
+            return f"If {name!r} is a product, write {'*'.join(parts)} in the rate."
+    if "N" in missing:
+        total = " + ".join(model.compartments)
+        return f"Add it to the parameters, or define it in the model: where={{'N': '{total}'}}."
+    return f"Add it to the parameters: {{..., {missing[0]!r}: 0.1}}."
+
+
+def parameter_values(model: Model, params: Any) -> Parameters:
+    """The parameters of a run, checked and in the model's order."""
+    given = as_dict(params, "the parameters", "{'beta': 0.3, 'gamma': 0.1}")
+    check_parameter_names(model, given)
+    return {
+        name: value if isinstance(value := given[name], Steps) else numbers(value, repr(name))
+        for name in model.parameters
+    }
+
+
+def constant_values(model: Model, params: Any) -> dict[str, float]:
+    """The parameters of an analysis, where each must be one number."""
+    constants = {}
+    for name, value in parameter_values(model, params).items():
+        if not isinstance(value, float):
+            kind = "changes in time" if isinstance(value, Steps) else "is an array"
+            raise EpilabError(
+                f"{name!r} {kind}, but this needs one number. Try each value in turn."
+            )
+        constants[name] = value
+    return constants
+
+
+def start_values(model: Model, initial: Any) -> list[Value]:
+    """The starting state, checked and in the model's order."""
+    given = as_dict(initial, "the start values", str(dict.fromkeys(model.compartments, 1)))
+    for name in given:
+        if name not in model.compartments:
+            raise unknown("compartment", name, model.compartments)
+    if missing := [name for name in model.compartments if name not in given]:
+        raise EpilabError(
+            f"No start value for {listed(missing)}. If it starts empty, add {missing[0]!r}: 0."
+        )
+    values = [numbers(given[name], f"The start value of {name!r}") for name in model.compartments]
+    for name, value in zip(model.compartments, values, strict=True):
+        if np.min(value) < 0:
+            raise EpilabError(
+                f"The start value of {name!r} is {np.min(value):g}. A compartment cannot be "
+                "negative: give 0 or more."
+            )
+    return values

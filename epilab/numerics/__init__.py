@@ -1,0 +1,1 @@
+"""Runge-Kutta methods, their order conditions, and simulation."""

@@ -1,0 +1,200 @@
+"""Straight-line Python, generated from a model and a tableau.
+
+No name that a user chose reaches the source: compartments become y0, y1, ..., parameters
+p0, p1, ..., and whatever depends on parameters alone is worked out once, as c0, c1, ....
+The same source runs on floats, for one run, and on NumPy arrays, for a batch.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
+
+from epilab.model.model import Model
+from epilab.model.rates import TIME
+from epilab.numerics.tableau import Tableau
+
+_ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "expm1", "log1p")
+_FLOATS = {name: getattr(math, name) for name in _ELEMENTARY} | {
+    "power": math.pow,
+    "Min": min,
+    "Max": max,
+    "Heaviside": lambda x, at_zero: (x > 0) + at_zero * (x == 0),
+}
+_ARRAYS = {name: getattr(np, name) for name in _ELEMENTARY} | {
+    "power": np.float_power,
+    "Min": lambda *values: reduce(np.minimum, values),
+    "Max": lambda *values: reduce(np.maximum, values),
+    "Heaviside": np.heaviside,
+}
+# Added to a total before dividing by it, so that an empty group has no contacts, and not 0/0.
+_NOBODY = sp.Float(1e-150)
+
+
+def _source(expression: sp.Expr) -> str:
+    if expression.is_Symbol:
+        return str(expression)
+    if expression.is_Atom:
+        return f"({float(expression)!r})"
+    if expression.is_Add:
+        terms = sorted(expression.args, key=lambda term: term.as_coeff_Mul()[0].is_negative)
+        text = _source(terms[0])
+        for term in terms[1:]:
+            minus = term.is_Mul and term.args[0] == -1
+            text += f" - {_source(sp.Mul(*term.args[1:]))}" if minus else f" + {_source(term)}"
+        return f"({text})"
+    if expression.is_Mul or (expression.is_Pow and expression.exp == -1):
+        factors = sp.Mul.make_args(expression)
+        below = [factor.base for factor in factors if factor.is_Pow and factor.exp == -1]
+        above = [f for f in factors if f != -1 and not (f.is_Pow and f.exp == -1)]
+        text = "*".join(map(_source, above)) or "1.0"
+        return f"({'-' * (-1 in factors)}{'/'.join([text, *map(_source, below)])})"
+    name = "power" if expression.is_Pow else type(expression).__name__
+    return f"{name}({', '.join(map(_source, expression.args))})"
+
+
+def _guarded(expression: sp.Expr, state: Sequence[sp.Symbol]) -> sp.Expr:
+    """Keep a rate accurate and real as a compartment empties, or a step overshoots zero."""
+    if not expression.has(*state) or not expression.args:
+        return expression
+    parts = [_guarded(part, state) for part in expression.args]
+    if expression.is_Pow:
+        base, exponent = parts
+        if not exponent.is_Integer:
+            base = base.xreplace({y: sp.Max(y, 0, evaluate=False) for y in state})
+        elif exponent < 0 and base.xreplace(dict.fromkeys(state, sp.S.Zero)) == 0:
+            base += _NOBODY
+        return base**exponent
+    if expression.is_Add and len(parts) == 2:
+        number, rest = expression.func(*parts).as_coeff_Add()
+        if number != 0 and isinstance(-rest / number, sp.exp):
+            return -number * expm1((-rest / number).args[0])
+    if isinstance(expression, sp.log) and parts[0].as_coeff_Add()[0] == 1:
+        return log1p(parts[0] - 1)
+    lazily = {"evaluate": False} if isinstance(expression, sp.Min | sp.Max) else {}
+    return expression.func(*parts, **lazily)
+
+
+class Program:
+    """Expressions in t, a state and parameters, as lines of Python."""
+
+    def __init__(
+        self, expressions: Sequence[sp.Expr], state: Sequence[str], parameters: Sequence[str]
+    ) -> None:
+        self.state = [sp.Symbol(f"y{i}") for i in range(len(state))]
+        self.parameters = [sp.Symbol(f"p{i}") for i in range(len(parameters))]
+        theirs = map(sp.Symbol, [*state, *parameters])
+        safe = dict(zip(theirs, self.state + self.parameters, strict=True))
+        self.constants: dict[sp.Expr, sp.Symbol] = {}
+        prepared = [
+            self._hoisted(_guarded(sp.S(e).xreplace(safe), self.state)) for e in expressions
+        ]
+        self.shared, self.results = sp.cse(prepared, sp.numbered_symbols("x"), order="none")
+
+    def _hoisted(self, expression: sp.Expr) -> sp.Expr:
+        """Replace each part that depends on parameters alone by a constant."""
+        varying = (*self.state, TIME)
+        if expression.is_Atom:
+            return expression
+        if not expression.has(*varying):
+            if expression.could_extract_minus_sign():
+                return -self._hoisted(-expression)
+            return self.constants.setdefault(expression, sp.Symbol(f"c{len(self.constants)}"))
+        if expression.is_Add or expression.is_Mul:
+            by_shape: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
+            for term in sp.Add.make_args(expression):
+                constant, shape = term.as_independent(*varying, as_Add=False)
+                by_shape[shape].append(constant)
+            return sp.Add(
+                *(
+                    sp.Mul(
+                        self._hoisted(sp.Add(*constants)),
+                        *map(self._hoisted, sp.Mul.make_args(shape)),
+                    )
+                    for shape, constants in by_shape.items()
+                )
+            )
+        lazily = {"evaluate": False} if isinstance(expression, sp.Min | sp.Max) else {}
+        return expression.func(*map(self._hoisted, expression.args), **lazily)
+
+    def setup(self) -> list[str]:
+        """Lines that unpack the parameters `p` and work out the constants."""
+        lines = [f"{name} = {_source(value)}" for value, name in self.constants.items()]
+        return [f"{self.parameters} = p", *lines]
+
+    def lines(self, outputs: Sequence[str], inputs: Mapping[sp.Symbol, sp.Symbol]) -> list[str]:
+        """Lines that assign the expressions to `outputs`, reading the state from `inputs`."""
+        pairs = [*self.shared, *zip(outputs, self.results, strict=True)]
+        return [f"{name} = {_source(value.xreplace(inputs))}" for name, value in pairs]
+
+
+def _indented(lines: Sequence[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
+
+
+def _define(lines: Sequence[str], arrays: bool) -> Any:
+    namespace: dict[str, Any] = dict(_ARRAYS if arrays else _FLOATS)
+    exec("\n".join(lines), namespace)
+    return namespace["generated"]
+
+
+@lru_cache(maxsize=256)
+def compiled(
+    expressions: tuple[sp.Expr, ...],
+    state: tuple[str, ...],
+    parameters: tuple[str, ...],
+    arrays: bool = True,
+) -> Callable[[Sequence[Any]], Callable[[Any, Any], list[Any]]]:
+    """A function from parameter values to f(t, y), which returns the expressions' values.
+
+    >>> compiled((sp.sympify("a*x + 1"),), ("x",), ("a",))([2.0])(0.0, [3.0])
+    [7.0]
+    """
+    program = Program(expressions, state, parameters)
+    outputs = [f"k{i}" for i in range(len(expressions))]
+    body = [f"{program.state} = y", *program.lines(outputs, {}), f"return [{', '.join(outputs)}]"]
+    outer = [*program.setup(), "def f(t, y):", *_indented(body), "return f"]
+    return _define(["def generated(p):", *_indented(outer)], arrays)  # type: ignore[no-any-return]
+
+
+@lru_cache(maxsize=64)
+def slopes(model: Model, arrays: bool) -> Callable[[Sequence[Any]], Callable[[Any, Any], Any]]:
+    """The model's right-hand side, as `compiled` gives it."""
+    return compiled(tuple(model.equations.values()), model.compartments, model.parameters, arrays)
+
+
+@lru_cache(maxsize=64)
+def stepper(model: Model, method: Tableau, arrays: bool) -> Callable[..., None]:
+    """A loop (times, sizes, y, p, record) that passes the state after each step to `record`."""
+    program = Program(list(model.equations.values()), model.compartments, model.parameters)
+    fractions = sorted({a for row in (*method.rows, method.weights) for a in row if a})
+
+    def advanced(i: int, row: Sequence[Any]) -> str:
+        """y + h*(a1*k1 + ...), with one multiplication for the slopes that share a weight."""
+        sums = [
+            f" + h{place}*({' + '.join(f'k{j}_{i}' for j, a in enumerate(row) if a == fraction)})"
+            for place, fraction in enumerate(fractions)
+            if fraction in row
+        ]
+        return f"y{i}{''.join(sums)}"
+
+    indices = range(len(program.state))
+    body = [f"h{place} = h*{float(fraction)!r}" for place, fraction in enumerate(fractions)]
+    for stage, (node, row) in enumerate(zip(method.nodes, method.rows, strict=True)):
+        inputs = {y: sp.Symbol(f"z{i}") for i, y in enumerate(program.state) if stage}
+        lines = program.lines([f"k{stage}_{i}" for i in indices], inputs)
+        if model.uses_time:
+            body.append(f"t = start + h*{float(node)!r}")
+        used = {s for value in model.equations.values() for s in value.free_symbols}
+        body += [f"z{i} = {advanced(i, row)}" for i in indices if stage and model.state[i] in used]
+        body += lines
+    body += [f"y{i} = {advanced(i, method.weights)}" for i in indices]
+    body.append(f"record({program.state})")
+    loop = [*program.setup(), f"{program.state} = y", "for start, h in zip(times, sizes):"]
+    header = "def generated(times, sizes, y, p, record):"
+    return _define([header, *_indented(loop + _indented(body))], arrays)  # type: ignore[no-any-return]

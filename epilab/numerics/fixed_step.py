@@ -1,0 +1,68 @@
+"""Runs with a fixed step size h."""
+
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from epilab.messages import EpilabError
+from epilab.model.values import Array
+from epilab.numerics.codegen import stepper
+from epilab.numerics.problem import Problem
+from epilab.numerics.tableau import Tableau
+
+MAX_STEPS = 10_000_000
+MAX_BATCH_STEPS = 1_000_000_000  # steps times runs
+_CHUNK = 32_768  # numbers held as Python objects at one time
+
+
+def step_times(problem: Problem, h: float, times: Array | None) -> Array:
+    """The times that the steps land on: every h, each change, each of `times`, and the end."""
+    begin, end = problem.span
+    count = (end - begin) / h
+    if count > MAX_STEPS or count * (problem.runs or 1) > MAX_BATCH_STEPS:
+        raise EpilabError(
+            f"h = {h:g} would take {count:.3g} steps. The limit is {MAX_STEPS:,} for a run and "
+            f"{MAX_BATCH_STEPS:,} for a whole batch. Use a larger h, or leave h out."
+        )
+    problem.check_size(count + 1 if times is None else len(times))
+    marks = np.unique(
+        np.concatenate([problem.span, problem.changes, [] if times is None else times])
+    )
+    # Dividing gives 0.3 for three steps of 0.1, where multiplying gives 0.30000000000000004.
+    index, per_unit = np.arange(int(count) + 1), 1 / h
+    if per_unit == round(per_unit) and begin * per_unit == round(begin * per_unit):
+        grid = (begin * per_unit + index) / per_unit
+    else:
+        grid = begin + index * h
+    nearest = np.minimum(np.rint((marks - begin) / h).astype(int), len(grid) - 1)
+    grid = np.delete(grid, nearest[np.abs(grid[nearest] - marks) <= 1e-7 * h])
+    return np.insert(grid, np.searchsorted(grid, marks), marks)
+
+
+def march(problem: Problem, method: Tableau, grid: Array) -> Iterator[tuple[Array, Array]]:
+    """Step along the grid, yielding (times, states) in chunks. Each begins where the last ended.
+
+    The states have shape (times, compartments) or (times, compartments, runs). From the step
+    at which the arithmetic fails, they are not finite.
+    """
+    batch = problem.runs is not None
+    loop = stepper(problem.model, method, batch)
+    state = problem.first_state()
+    rows = max(8, _CHUNK // state.size)
+    for begin, end, values in problem.pieces():
+        first, last = np.searchsorted(grid, (begin, end))
+        for at in range(first, last, rows):
+            times = grid[at : min(at + rows, last) + 1]
+            flat: list[Any] = list(state) if batch else state.tolist()
+            try:
+                with np.errstate(all="ignore"):
+                    loop(times.tolist(), np.diff(times).tolist(), flat[:], values, flat.extend)
+            except (ArithmeticError, ValueError):
+                flat += [np.nan * state[0]] * (len(times) * len(state) - len(flat))
+            # struct turns Python floats into an array three times as fast as NumPy does.
+            packed = np.array(flat) if batch else np.frombuffer(struct.pack(f"{len(flat)}d", *flat))
+            states = packed.reshape(len(times), *state.shape)
+            state = states[-1]
+            yield times, states

@@ -1,0 +1,92 @@
+"""The result of a simulation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from epilab.messages import EpilabError, unknown
+from epilab.model.model import Model
+from epilab.model.observables import is_flow, level, with_counters
+from epilab.model.values import Array
+from epilab.numerics.codegen import compiled
+from epilab.numerics.problem import Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Peak(NamedTuple):
+    """The largest value of a curve, and its time. For a batch, each is an array."""
+
+    time: Any
+    value: Any
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Run:
+    """The times `t`, and the state at each.
+
+    `run["I"]` is a compartment, `run["N - S"]` any expression, and `run["S -> I"]` the number
+    who have moved along a flow since the start. For a batch, each has shape (times, runs).
+    """
+
+    t: Array
+    _states: Array
+    _problem: Problem
+    _solve: Callable[[Problem, Array], Array]
+
+    @property
+    def model(self) -> Model:
+        """The model that was simulated."""
+        return self._problem.model
+
+    @property
+    def runs(self) -> int | None:
+        """The number of runs in a batch, or None for a single run."""
+        return self._problem.runs
+
+    def __getitem__(self, what: str | sp.Expr) -> Array:
+        model = self.model
+        if what in model.compartments:
+            return self._states[:, model.compartments.index(what)].copy()
+        if is_flow(what):
+            counted = with_counters(model, (what,))
+            problem = replace(self._problem, model=counted, start=[*self._problem.start, 0.0])
+            return self._solve(problem, self.t)[:, -1]
+        if not isinstance(what, str | sp.Expr):
+            raise EpilabError(f"Ask a run for a name, as in run['I'], not for {what!r}.")
+        expression = what if isinstance(what, sp.Expr) else level(model, what)
+        for symbol in sorted(map(str, expression.free_symbols)):
+            if symbol not in (*model.compartments, *model.parameters, "t"):
+                raise unknown("compartment", symbol, [*model.compartments, *model.where])
+        f = compiled((expression,), model.compartments, model.parameters)
+        t = self.t if self.runs is None else self.t[:, None]
+        [values] = f(self._problem.values_at(self.t))(t, self._states.swapaxes(0, 1))
+        return values + np.zeros_like(self._states[:, 0])  # type: ignore[no-any-return]
+
+    def peak(self, what: str) -> Peak:
+        """The largest value among the run's times, and when it occurs."""
+        values = self[what]
+        time, value = self.t[values.argmax(axis=0)], values.max(axis=0)
+        return Peak(float(time), float(value)) if self.runs is None else Peak(time, value)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A table with a row for each time. A batch has the columns (compartment, run)."""
+        import pandas as pd
+
+        names = list(self.model.compartments)
+        columns: pd.Index = pd.Index(names)
+        if self.runs is not None:
+            columns = pd.MultiIndex.from_product([names, range(self.runs)], names=[None, "run"])
+        values = self._states.reshape(len(self.t), -1)
+        return pd.DataFrame(values, pd.Index(self.t, name="t"), columns, copy=True)
+
+    def __repr__(self) -> str:
+        batch = "" if self.runs is None else f", {self.runs} runs"
+        return (
+            f"<Run of {', '.join(self.model.compartments)}: {len(self.t)} times from "
+            f"{self.t[0]:g} to {self.t[-1]:g}{batch}>"
+        )
