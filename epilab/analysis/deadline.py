@@ -1,0 +1,48 @@
+"""A time limit for symbolic work, without signals, which Windows and threads do not have."""
+
+import ctypes
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from epilab.messages import EpilabError
+
+SYMBOLIC_SECONDS = 10.0
+
+
+class NoClosedForm(EpilabError):
+    """A formula could not be found, though numbers can be."""
+
+
+class _Expired(BaseException):
+    """Not an Exception, so that no `except Exception` inside SymPy swallows it."""
+
+
+@contextmanager
+def deadline(seconds: float, message: str) -> Iterator[None]:
+    """Interrupt the block after `seconds`, and raise NoClosedForm with the message."""
+    thread = ctypes.c_ulong(threading.get_ident())
+    interrupt = ctypes.pythonapi.PyThreadState_SetAsyncExc
+    finished, lock = threading.Event(), threading.Lock()
+
+    class Expired(_Expired):
+        """This block's own, so that one deadline can stand inside another."""
+
+    def watch() -> None:
+        wait = seconds
+        while not finished.wait(wait):
+            with lock:
+                if not finished.is_set():
+                    interrupt(thread, ctypes.py_object(Expired))
+            wait = 0.5  # again, in case it arrived where Python ignores exceptions
+
+    try:
+        try:
+            threading.Thread(target=watch, daemon=True).start()
+            yield
+        finally:
+            with lock:
+                finished.set()
+    except Expired:
+        finished.set()
+        raise NoClosedForm(message) from None

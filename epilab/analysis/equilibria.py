@@ -1,0 +1,233 @@
+"""`equilibria`: the steady states of a model, with their eigenvalues and stability."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from epilab.analysis.deadline import NoClosedForm
+from epilab.analysis.elimination import Solution
+from epilab.analysis.populations import is_conserved, populations, size_parameter
+from epilab.analysis.reproduction import symbolic
+from epilab.analysis.stability import is_stable, spectrum
+from epilab.analysis.steady_states import (
+    exact_values,
+    flows_with,
+    free_in,
+    steady_states,
+    substituted,
+)
+from epilab.messages import EpilabError, listed, notice
+from epilab.model.flows import Flow, net_rates
+from epilab.model.model import Model, require_model
+from epilab.model.observables import level
+from epilab.model.typesetting import aligned, latex, latex_name
+from epilab.model.values import constant_values, number
+from epilab.numerics.tableau import fraction
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Equilibrium:
+    """A state that does not change.
+
+    `free` is empty for a single point. For a continuum of equilibria it names the compartments
+    that can take any value, and `state` gives the others in terms of them.
+    """
+
+    state: dict[str, Any]
+    endemic: bool
+    free: tuple[str, ...]
+    _jacobian: sp.Matrix
+
+    @cached_property
+    def eigenvalues(self) -> Any:
+        """The Jacobian's eigenvalues: an array, largest real part first, or a list of formulas.
+
+        With a total held fixed, the zero that belongs to changing the total is left out.
+        Where the rates have no derivative, as in an empty population, there are none.
+        """
+        if self._jacobian.has(sp.nan, sp.zoo):
+            return np.array([])
+        if not self._jacobian.free_symbols:
+            return spectrum(self._jacobian)
+        with symbolic("the eigenvalues"):
+            x = sp.Dummy()
+            roots = []
+            for block in self._jacobian.strongly_connected_components():
+                part = self._jacobian.extract(block, block)
+                found = sp.roots(part.charpoly(x), cubics=False, quartics=False, multiple=True)
+                if len(found) < len(block):
+                    raise NoClosedForm("they are roots of a cubic or worse (try routh_hurwitz)")
+                roots += map(sp.factor, found)
+            return roots
+
+    @property
+    def stable(self) -> bool | None:
+        """Whether small disturbances die out. None where linearisation cannot tell, and where
+        the answer depends on symbols."""
+        if self._jacobian.free_symbols or self._jacobian.has(sp.nan, sp.zoo):
+            return None
+        return is_stable(self.eigenvalues)
+
+    def _verdict(self) -> str:
+        kind = "endemic" if self.endemic else "disease-free"
+        if self.free:
+            kind += f" continuum (any {', '.join(self.free)})"
+        if self._jacobian.free_symbols:
+            return kind
+        words = {True: "stable", False: "unstable", None: "linearisation cannot tell if stable"}
+        return f"{kind}, {words[self.stable]}"
+
+    def __repr__(self) -> str:
+        values = (
+            f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
+            for name, value in self.state.items()
+        )
+        return f"<{self._verdict()}: {', '.join(values)}>"
+
+    def _repr_latex_(self) -> str | None:
+        if all(isinstance(value, float) for value in self.state.values()):
+            return None
+        rows = ((latex_name(name), latex(sp.S(value))) for name, value in self.state.items())
+        return f"$${aligned(rows)}$$"
+
+
+def equilibria(
+    model: Model, params: Mapping[str, float] | None = None, *, total: Any = None
+) -> list[Equilibrium]:
+    """Every equilibrium with no negative compartment, the disease-free ones first.
+
+    Without `params` they are formulas, each of which holds where it is not negative. If the
+    population never changes, `total` gives its size: a number, or a dict for several groups,
+    as in {"Sh + Ih": 1000, "Sv + Iv": 5000}.
+
+    >>> sis = Model.from_flows([("S", "I", "beta*S*I"), ("I", "S", "gamma*I")], infected=["I"])
+    >>> equilibria(sis, {"beta": 0.5, "gamma": 0.1}, total=1)
+    [<disease-free, unstable: S = 1, I = 0>, <endemic, stable: S = 0.2, I = 0.8>]
+    """
+    require_model(model)
+    if model.uses_time:
+        raise EpilabError(
+            "The rates depend on t, so the model has no equilibria. Use a model with the mean rates."
+        )
+    if params is not None:
+        return _equilibria(model, exact_values(constant_values(model, params)), total, True)
+    with symbolic("the equilibria"):
+        return _equilibria(model, {}, total, False)
+
+
+def _equilibria(model: Model, values: Solution, total: Any, numeric: bool) -> list[Equilibrium]:
+    flows, names = flows_with(model, values), model.compartments
+    totals = _totals(model, values, total, flows)
+    constant = [people for people in totals if is_conserved(people, flows, names)]
+    states = steady_states(flows, names, [people - totals[people] for people in constant])
+    if changing := [people for people in totals if people not in constant]:
+        # Such a total can pick a point on a continuum, but must not hide the points that are fixed.
+        points = [state for state in states if not free_in(state)]
+        if len(points) < len(states):
+            picked = steady_states(flows, names, [people - size for people, size in totals.items()])
+            states = points + [state for state in picked if state not in points]
+        elif any(
+            abs(sp.N(p.xreplace(s) / totals[p]) - 1) > 1e-9
+            for p in changing
+            for s in points
+            if numeric
+        ):
+            notice("The model sets the size of its own population, so `total` was not used.")
+
+    jacobian = sp.Matrix(list(net_rates(flows, names).values())).jacobian(model.state)
+    jacobian = jacobian.replace(
+        lambda part: part.is_Mul, lambda part: sp.powsimp(part, combine="exp")
+    )
+    jacobian = _with_totals_fixed(jacobian, constant, model.state)
+    found = [_equilibrium(model, state, jacobian, numeric) for state in states]
+    _report(model, found, flows)
+
+    def place(point: Equilibrium) -> tuple[bool, float]:
+        sizes = [point.state[name] for name in model.infected or names]
+        return point.endemic, sum(size for size in sizes if isinstance(size, float))
+
+    return sorted(found, key=place)
+
+
+def _totals(model: Model, values: Solution, total: Any, flows: Sequence[Flow]) -> Solution:
+    """Each sum of compartments that is to be held fixed, and its value."""
+    groups = {sp.Add(*map(sp.Symbol, group)): group for group in populations(model)}
+    if total is None:
+        implied = {
+            people: size
+            for people, group in groups.items()
+            if (size := size_parameter(model, group)) and is_conserved(people, flows, group)
+        }
+        for people, size in implied.items():
+            notice(f"{people} never changes, and is taken to be {size}. Change that with total=...")
+        return {people: size.xreplace(values) for people, size in implied.items()}
+    if not isinstance(total, Mapping):
+        closed = [people for people, group in groups.items() if is_conserved(people, flows, group)]
+        if len(closed) > 1:
+            example = ", ".join(f"'{people}': ..." for people in closed)
+            raise EpilabError(f"Several groups keep their size. Give each: total={{{example}}}.")
+        total = {closed[0] if closed else sp.Add(*model.state): total}
+    totals = {}
+    for text, size in total.items():
+        people = level(model, text)
+        if not people.free_symbols <= set(model.state) or not people.free_symbols:
+            raise EpilabError(f"In `total`, {text!r} must be a sum of compartments, like 'S + I'.")
+        if isinstance(size, str | sp.Expr):
+            totals[people] = substituted(level(model, size), values)
+        elif number(size, "`total`") > 0:
+            totals[people] = sp.Rational(fraction(size))
+        else:
+            raise EpilabError(
+                f"`total` is the size of the population, so it must be above 0, not {size}."
+            )
+    return totals
+
+
+def _with_totals_fixed(
+    jacobian: sp.Matrix, totals: Sequence[sp.Expr], state: Sequence[sp.Symbol]
+) -> sp.Matrix:
+    """The Jacobian for disturbances that leave each total as it is."""
+    if not totals:
+        return jacobian
+    gradients = sp.Matrix(totals).jacobian(state)
+    kept = [i for i in range(len(state)) if i not in gradients.rref()[1]]
+    directions = sp.Matrix.hstack(sp.zeros(len(state), 0), *gradients.nullspace())
+    return jacobian.extract(kept, list(range(len(state)))) * directions
+
+
+def _equilibrium(model: Model, state: Solution, jacobian: sp.Matrix, numeric: bool) -> Equilibrium:
+    free = tuple(map(str, free_in(state)))
+    at_point = jacobian.xreplace(state)
+    if free and numeric and sp.count_ops(at_point) < 2000:
+        at_point = at_point.applyfunc(sp.cancel)  # along a ray of equilibria, the size cancels
+    shown = {
+        str(name): float(value)
+        if numeric and value.is_number
+        else sp.nfloat(value, 10)
+        if numeric and value != name
+        else value
+        for name, value in state.items()
+    }
+    return Equilibrium(shown, any(shown[name] != 0 for name in model.infected), free, at_point)
+
+
+def _report(model: Model, found: Sequence[Equilibrium], flows: Sequence[Flow]) -> None:
+    if families := [point for point in found if point.free]:
+        free = listed(dict.fromkeys(name for point in families for name in point.free))
+        notice(
+            f"The equilibria form a continuum: {free} can take any value. If the population is "
+            "constant, total=... fixes its size."
+        )
+    mentioned = {str(symbol) for flow in flows for symbol in flow.rate.free_symbols}
+    tallies = [name for name in model.compartments if name not in mentioned]
+    if tallies and any(flow.source is None for flow in flows) and not any(p.endemic for p in found):
+        notice(
+            f"{listed(tallies)} only accumulates, which rules out an equilibrium while anyone flows "
+            "in. To find where the rest settles, let those flows end in None."
+        )
+    elif not found:
+        notice("The model has no equilibrium at which every compartment is 0 or more.")

@@ -1,0 +1,310 @@
+"""Reproduction numbers by the next-generation matrix.
+
+See van den Driessche and Watmough (2002), Mathematical Biosciences 180, 29-48.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import lru_cache, partial, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+
+from epilab.analysis.deadline import SYMBOLIC_SECONDS, NoClosedForm, deadline
+from epilab.analysis.disease_free import ask_for_state, disease_free_state
+from epilab.analysis.infections import new_infections
+from epilab.analysis.steady_states import exact_values, substituted
+from epilab.messages import EpilabError, collected_notices, listed, notice
+from epilab.model.flows import at_zero
+from epilab.model.model import Model, require_model
+from epilab.model.values import Array, constant_values
+from epilab.numerics.run import Run
+
+
+class NextGeneration(NamedTuple):
+    """New infections F, transitions V, and K = F V⁻¹, in the order of `model.infected`."""
+
+    F: Any
+    V: Any
+    K: Any
+
+
+@contextmanager
+def symbolic(what: str) -> Iterator[None]:
+    """Give symbolic work its time, and say what to do if no formula comes of it."""
+    try:
+        with deadline(SYMBOLIC_SECONDS, f"it took more than {SYMBOLIC_SECONDS:g} s"):
+            yield
+    except NoClosedForm as reason:
+        raise NoClosedForm(
+            f"No closed form was found for {what} of this model: {reason}. Pass the parameter "
+            "values too, and you get numbers."
+        ) from None
+
+
+def next_generation_matrix(
+    model: Model,
+    params: Mapping[str, float] | None = None,
+    *,
+    disease_free: Mapping[str, Any] | None = None,
+) -> NextGeneration:
+    """F, V and F V⁻¹ at the disease-free state: SymPy matrices, or arrays if `params` is given."""
+    if params is None:
+        with symbolic("the next-generation matrix"):
+            new, onward = _at_disease_free(model, None, disease_free)
+            return NextGeneration(new, onward, _generation(new, onward))
+    new, onward = _at_disease_free(model, params, disease_free)
+    return _numeric(new, onward, model)
+
+
+def r0(
+    model: Model,
+    params: Mapping[str, float] | None = None,
+    *,
+    disease_free: Mapping[str, Any] | None = None,
+) -> Any:
+    """The basic reproduction number: a SymPy formula, or a float if `params` is given.
+
+    `disease_free` gives the population before the outbreak, where the model leaves that open.
+
+    >>> sis = Model.from_flows([("S", "I", "beta*S*I"), ("I", "S", "gamma*I")], infected=["I"])
+    >>> r0(sis, disease_free={"S": "N"})
+    N*beta/gamma
+    >>> r0(sis, {"beta": 0.001, "gamma": 0.25}, disease_free={"S": 500})
+    2.0
+    """
+    if params is not None:
+        return float(_radius(next_generation_matrix(model, params, disease_free=disease_free).K))
+    with symbolic("R0"):
+        formula = _symbolic_radius(_generation(*_at_disease_free(model, None, disease_free)))
+    if sizes := [name for name in model.compartments if formula.has(sp.Symbol(name))]:
+        notice(
+            f"R0 depends on the size of the population. In the formula, {listed(sizes)} stands "
+            "for the value before the outbreak; give it with disease_free={...}."
+        )
+    return formula
+
+
+def r_effective(run: Run) -> Array:
+    """R(t): the next-generation number, with the uninfected as they are at each of a run's times."""
+    if not isinstance(run, Run):
+        raise EpilabError("r_effective takes a run: r_effective(simulate(model, ...)).")
+    for note in new_infections(run.model).notes:
+        notice(note)
+    matrices = []
+    for matrix in _linearised(run.model):
+        entries = np.array([run[entry] for entry in matrix])
+        matrices.append(np.moveaxis(entries, 0, -1).reshape(*entries.shape[1:], *matrix.shape))
+    return _radius(_numeric_generation(*matrices, run.model))
+
+
+def sensitivity(
+    model: Model,
+    params: Mapping[str, float] | None = None,
+    *,
+    disease_free: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """For each parameter p, the index (p/R0) dR0/dp: the per cent change in R0 for 1 % more p.
+
+    Formulas, or floats if `params` is given.
+    """
+    if params is None:
+        formula = r0(model, disease_free=disease_free)
+        with symbolic("the sensitivity indices"):
+            symbols = map(sp.Symbol, model.parameters)
+            return {str(p): sp.factor(p * formula.diff(p) / formula) for p in symbols}
+    values, base = constant_values(model, params), r0(model, params, disease_free=disease_free)
+    if base == 0:
+        raise EpilabError("R0 is 0 here, so it has no relative change. Use positive parameters.")
+
+    def index(name: str) -> float:
+        with collected_notices():
+            up, down = (
+                r0(model, {**values, name: values[name] * factor}, disease_free=disease_free)
+                for factor in (1 + 1e-5, 1 - 1e-5)
+            )
+        return round(float(up - down) / (2e-5 * base), 9) + 0.0
+
+    return {name: index(name) for name in model.parameters}
+
+
+@lru_cache(maxsize=64)
+def _linearised(model: Model) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
+    """F and V with no one infected, and the other compartments still as symbols."""
+    infected = list(map(sp.Symbol, model.infected))
+    new, equations = new_infections(model).rates, model.equations
+
+    def slope(rate: sp.Expr, x: sp.Symbol) -> sp.Expr:
+        along = at_zero(rate, [other for other in infected if other != x])
+        along = along.replace(lambda part: isinstance(part, sp.Min | sp.Max), partial(near_zero, x))
+        return sp.powsimp(along.diff(x), combine="exp")
+
+    def near_zero(x: sp.Symbol, kink: sp.Expr) -> sp.Expr:
+        """For small positive I, min(a*I, capacity) is a*I, and max(a*I, 0) is max(a, 0)*I."""
+        small = [part for part in kink.args if at_zero(part, [x]) == 0]
+        if (
+            not kink.has(x)
+            or not small
+            or (isinstance(kink, sp.Max) and len(small) < len(kink.args))
+        ):
+            return kink
+        return x * kink.func(*(at_zero(part.diff(x), [x]) for part in small))
+
+    def jacobian(rates: list[sp.Expr]) -> sp.ImmutableMatrix:
+        slopes = [[slope(rate, x) for x in infected] for rate in rates]
+        zeros = dict.fromkeys(infected, sp.S.Zero)
+        return sp.ImmutableMatrix([[entry.xreplace(zeros) for entry in row] for row in slopes])
+
+    return (
+        jacobian([new[name] for name in model.infected]),
+        jacobian([new[name] - equations[name] for name in model.infected]),
+    )
+
+
+def _at_disease_free(model: Model, params: Any, given: Any) -> tuple[sp.Matrix, sp.Matrix]:
+    require_model(model)
+    infections = new_infections(model)
+    if model.uses_time:
+        raise EpilabError(
+            "The rates depend on t, and the next-generation matrix holds only for constant rates. "
+            "Use a model with the mean rates, or follow R(t) along a run with r_effective(run)."
+        )
+    for note in infections.notes:
+        notice(note)
+    values = {} if params is None else exact_values(constant_values(model, params))
+    matrices = _linearised(model)
+    needed = {str(s) for m in matrices for s in m.free_symbols} & set(model.compartments)
+    state = disease_free_state(model, values, given, infections.susceptible, needed)
+
+    def evaluated(entry: sp.Expr) -> sp.Expr:
+        singular = entry.has(sp.zoo, sp.nan) or any(
+            power.base == 0 and (not values or power.xreplace(values).has(sp.zoo))
+            for power in entry.atoms(sp.Pow)
+        )
+        if singular:
+            raise EpilabError(
+                "A rate has no finite slope when no one is infected, as with I^p, so R0 is not "
+                "defined (with values for the parameters, p >= 1 is fine). Use equilibria instead."
+            )
+        sums = [s for s in entry.atoms(sp.Add) if s.free_symbols <= set(model.state)]
+        totals = {total: sp.factor(total.xreplace(state)) for total in sums}
+        value = substituted(entry, values).xreplace(state | totals)
+        if value.has(sp.zoo, sp.nan):
+            raise ask_for_state("A population is empty, so R0 divides by zero.", sorted(needed))
+        return value if value.is_number else _tidy(value)
+
+    new, onward = (sp.Matrix(matrix).applyfunc(evaluated) for matrix in matrices)
+    return new, onward
+
+
+def _numeric(new: sp.Matrix, onward: sp.Matrix, model: Model) -> NextGeneration:
+    """The matrices as arrays. A size that is still open must make no difference to R0."""
+    sizes = sorted(new.free_symbols | onward.free_symbols, key=str)
+    if stray := [size for size in sizes if size not in model.state]:
+        raise EpilabError(f"disease_free mentions {listed(map(str, stray))}. Give it as a number.")
+    results = []
+    for trial in ([1] * len(sizes), 10 ** np.random.default_rng(0).uniform(0.5, 3, len(sizes))):
+        chosen = dict(zip(sizes, map(sp.sympify, trial), strict=True))
+        f, v = (np.array(m.xreplace(chosen).tolist(), dtype=float) for m in (new, onward))
+        results.append(NextGeneration(f, v, _numeric_generation(f, v, model)))
+    if not np.isclose(_radius(results[0].K), _radius(results[1].K), rtol=1e-9, atol=0):
+        raise ask_for_state("R0 depends on the size of the population, which is left open.", sizes)
+    return results[0]
+
+
+def _no_way_out(model: Model | None = None) -> EpilabError:
+    among = f" {listed(model.infected)}" if model else ""
+    return EpilabError(
+        f"The infected compartments{among} do not empty even without new infections, so R0 would "
+        "be infinite. Check that each has a way out and that no rate is negative, or say which "
+        "terms are new infections with new_infections={...}."
+    )
+
+
+def _numeric_generation(new: Array, onward: Array, model: Model) -> Array:
+    rates = np.linalg.eigvals(onward).real
+    if (rates.min(axis=-1) <= 1e-14 * np.abs(rates).max(axis=-1)).any():
+        raise _no_way_out(model)
+    generation = new @ np.linalg.inv(onward)
+    if generation.min() < -1e-9 * np.abs(generation).max():
+        raise EpilabError(
+            "The next-generation matrix has a negative entry, so some rate is negative. Check the "
+            "parameters (is a share above 1?), and any new_infections={...}."
+        )
+    return generation
+
+
+def _radius(matrix: Array) -> Any:
+    return np.abs(np.linalg.eigvals(matrix)).max(axis=-1)
+
+
+def _generation(new: sp.Matrix, onward: sp.Matrix) -> sp.Matrix:
+    """F V⁻¹. Each entry goes through the algebra as one letter, which keeps the formulas short."""
+    letters: dict[sp.Expr, sp.Symbol] = {}
+
+    def lettered(entry: sp.Expr) -> sp.Expr:
+        sign = -1 if entry.could_extract_minus_sign() else 1
+        return entry if entry == 0 else sign * letters.setdefault(sign * entry, sp.Dummy())
+
+    f, v = DomainMatrix.from_Matrix(new.applyfunc(lettered)).unify(
+        DomainMatrix.from_Matrix(onward.applyfunc(lettered))
+    )
+    back = {letter: entry for entry, letter in letters.items()}
+    if sp.expand(sp.numer(sp.together(v.domain.to_sympy(v.det()).xreplace(back)))) == 0:
+        raise _no_way_out()
+    product = (f.to_field() * v.to_field().inv()).to_Matrix()
+
+    def shortest(entry: sp.Expr) -> sp.Expr:
+        forms = (sp.factor(entry), sp.factor_terms(sp.expand(entry)))  # the second: route by route
+        return _tidy(min((form.xreplace(back) for form in forms), key=sp.count_ops))
+
+    return product.applyfunc(shortest)
+
+
+def _tidy(formula: sp.Expr) -> sp.Expr:
+    """The factored form, unless that is longer or the formula is too large to try."""
+    if sp.count_ops(formula) > 60 or not formula.is_rational_function():
+        return formula
+    return min(sp.factor(formula), formula, key=sp.count_ops)
+
+
+def _symbolic_radius(generation: sp.Matrix) -> sp.Expr:
+    """The largest eigenvalue, block by block: one block for each strain, typically."""
+    radii = []
+    for block in generation.strongly_connected_components():
+        radii += _block_radii(generation.extract(block, block))
+    radii = list(dict.fromkeys(_tidy(radius) for radius in radii if radius != 0))
+    return sp.Max(*radii, evaluate=False) if len(radii) > 1 else sp.Add(*radii)
+
+
+def _block_radii(block: sp.Matrix) -> list[sp.Expr]:
+    random = np.random.default_rng(0)
+    symbols = sorted(block.free_symbols, key=str)
+    trial = block.xreplace(
+        {s: sp.Rational(int(random.integers(1000, 3000)), 10007) for s in symbols}
+    )
+    x = sp.Dummy()
+    coefficients = trial.evalf(50).charpoly(x).all_coeffs()
+    scale = max(abs(c) ** sp.Rational(1, k) for k, c in enumerate(coefficients[1:], 1))
+    powers = [k for k, c in enumerate(coefficients) if k and abs(c) > 1e-30 * scale**k]
+    # Only the sums of principal minors that are not zero need to be worked out as formulas.
+    if not powers:
+        return []
+    step = int(np.gcd.reduce(powers))
+    if max(powers) > 2 * step:
+        raise NoClosedForm(f"R0 is a root of a polynomial of degree {max(powers) // step}")
+
+    def trace_of_power(power: int) -> sp.Expr:
+        times = partial(sp.Matrix.multiply, dotprodsimp=False)  # SymPy would multiply out
+        return reduce(times, [block] * power).trace()
+
+    first = _tidy(trace_of_power(step) / step)
+    if max(powers) == step:
+        return [first ** sp.Rational(1, step)]
+    if block.shape == (2, 2):
+        gap = (block[0, 0] - block[1, 1]) ** 2 + 4 * block[0, 1] * block[1, 0]
+    else:
+        gap = 2 * trace_of_power(2 * step) / step - first**2
+    return [((first + sp.sqrt(gap)) / 2) ** sp.Rational(1, step)]

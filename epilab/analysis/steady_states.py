@@ -1,0 +1,274 @@
+"""Every non-negative steady state of a set of flows.
+
+The states are found face by face: choose which compartments are occupied, set the rest to zero,
+and solve for positive values. That is how points on a boundary are found, and none twice.
+"""
+
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from epilab.analysis.deadline import NoClosedForm, deadline
+from epilab.analysis.elimination import Solution, positive_solutions
+from epilab.analysis.search import search
+from epilab.messages import EpilabError, notice
+from epilab.model.flows import Flow, at_zero, net_rates, signed_terms
+from epilab.model.model import Model
+from epilab.model.rates import MAX_EXPONENT
+from epilab.numerics.codegen import compiled
+from epilab.numerics.tableau import fraction
+
+MAX_FACES = 5000
+EXACT_SECONDS = 1.2  # for elimination with numbers, before the numerical search takes over
+MAX_SECONDS = 30.0
+
+
+def exact_values(values: Mapping[str, float]) -> Solution:
+    """Parameter values as fractions, so that terms which should cancel do cancel."""
+    return {sp.Symbol(name): sp.Rational(fraction(value)) for name, value in values.items()}
+
+
+def substituted(expression: sp.Expr, values: Solution) -> sp.Expr:
+    """The expression with values put in. A power that is not a small whole number stays inexact."""
+    for power in expression.atoms(sp.Pow):
+        exponent = power.exp.xreplace(values)
+        if exponent.is_Rational and (exponent.q > 1 or abs(exponent) > MAX_EXPONENT):
+            inexact = {s: sp.Float(values[s], 30) for s in power.free_symbols if s in values}
+            expression = expression.xreplace({power: power.xreplace(inexact)})
+    result = expression.xreplace(values)
+    if result.has(sp.zoo, sp.nan):
+        raise EpilabError(
+            f"With these values, {expression} divides by zero. Check which of them is 0."
+        )
+    return result
+
+
+def flows_with(model: Model, values: Solution) -> list[Flow]:
+    """The model's flows with values put in, less those that are switched off."""
+    flows = [replace(flow, rate=substituted(flow.rate, values)) for flow in model.flows]
+    return [flow for flow in flows if flow.rate != 0]
+
+
+def free_in(state: Solution) -> list[sp.Symbol]:
+    """The compartments that a continuum of steady states leaves free."""
+    return [symbol for symbol, value in state.items() if value == symbol]
+
+
+def steady_states(
+    flows: Sequence[Flow], names: Sequence[str], constraints: Sequence[sp.Expr] = ()
+) -> list[Solution]:
+    """The states of `names` that the flows leave unchanged, and that make each constraint zero.
+
+    If the rates still hold parameters, these are formulas that are not negative for all values.
+    """
+    symbols = list(map(sp.Symbol, names))
+    flows = [flow for flow in flows if flow.source in names or flow.target in names]
+    used = {s for e in [*(flow.rate for flow in flows), *constraints] for s in e.free_symbols}
+    parameters = sorted(used - set(symbols), key=str)
+    found: list[Solution] = []
+    began, searched = time.monotonic(), False
+    spare = EXACT_SECONDS
+    at_rest: list[set[sp.Symbol]] = []  # faces on which every state is steady
+    for face in _faces(flows, symbols, parameters):
+        if any(set(face) <= whole for whole in at_rest):
+            continue
+        empty = [symbol for symbol in symbols if symbol not in face]
+        alive = [replace(flow, rate=at_zero(flow.rate, empty)) for flow in flows]
+        limits = [at_zero(constraint, empty) for constraint in constraints]
+        if any(flow.rate.has(sp.zoo, sp.nan) for flow in alive):
+            continue
+        balances = _balances(alive, names, limits)
+        if any(_one_sided(balance, face) for balance in balances):
+            continue
+        if not balances:
+            at_rest.append(set(face))
+        if parameters:
+            solutions = _eliminated(alive, names, limits, face)
+        else:
+            before = time.monotonic()
+            try:
+                # Small faces are always solved exactly, whatever the large ones have cost.
+                with deadline(max(spare, 0.1), "elimination took too long"):
+                    solutions = _eliminated(alive, names, limits, face)
+            except NoClosedForm:
+                spare -= time.monotonic() - before
+                solutions, searched = search(balances, face), True
+        for solution in filter(_can_be_positive, solutions):
+            found.append({symbol: solution.get(symbol, sp.S.Zero) for symbol in symbols})
+        if time.monotonic() - began > MAX_SECONDS:
+            raise EpilabError(
+                f"The equilibria were not all found in {MAX_SECONDS:g} s. Analyse a model with "
+                "fewer groups, or simulate this one until it settles."
+            )
+    if searched:
+        notice(
+            "These equations could not be solved exactly, so their equilibria come from a "
+            "numerical search. Each one found is checked, but a search cannot prove that none is "
+            "missing."
+        )
+    families = [state for state in found if free_in(state)]
+    return [s for s in found if not any(s is not f and _lies_on(s, f) for f in families)]
+
+
+def _faces(
+    flows: Sequence[Flow], symbols: Sequence[sp.Symbol], parameters: Sequence[sp.Symbol]
+) -> list[list[sp.Symbol]]:
+    """The sets of compartments that can be occupied while the rest stay empty, largest first."""
+    names = tuple(map(str, symbols))
+    if not names:
+        return [[]]
+    random = np.random.default_rng(0)
+    equations = tuple(net_rates(flows, names).values())
+    f = compiled(equations, names, tuple(map(str, parameters)))
+    rates = f(random.uniform(0.1, 0.3, len(parameters)))
+    levels = random.uniform(0.1, 0.3, (len(names), 1))
+
+    def closed(occupied: np.ndarray) -> set[tuple[bool, ...]]:
+        while True:
+            with np.errstate(all="ignore"):
+                slopes = np.broadcast_arrays(*rates(0.0, levels * occupied), occupied[0])[:-1]
+            filled = occupied | (np.abs(np.nan_to_num(slopes)) > 1e-100)
+            if (filled == occupied).all():
+                return set(map(tuple, occupied.T.tolist()))
+            occupied = filled
+
+    faces: set[tuple[bool, ...]] = set()
+    new = closed(np.zeros((len(names), 1), dtype=bool))
+    while new:
+        faces |= new
+        if len(faces) > MAX_FACES:
+            raise EpilabError(
+                f"The compartments can be empty in more than {MAX_FACES:,} combinations, which "
+                "is too many to list. Analyse a model with fewer separate groups."
+            )
+        larger = [np.array(face)[:, None] | np.eye(len(names), dtype=bool) for face in new]
+        new = set().union(*map(closed, larger)) - faces
+    ordered = sorted(faces, key=lambda face: (sum(face), face), reverse=True)
+    return [[s for s, occupied in zip(symbols, face, strict=True) if occupied] for face in ordered]
+
+
+def _balances(
+    flows: Sequence[Flow], names: Sequence[str], constraints: Iterable[sp.Expr]
+) -> list[list[sp.Expr]]:
+    """For each equation that is not 0 = 0, the terms that must cancel."""
+    balances = [
+        [f.rate for f in flows if f.target == name] + [-f.rate for f in flows if f.source == name]
+        for name in names
+    ]
+    balances += [list(sp.Add.make_args(constraint)) for constraint in constraints]
+    return [
+        [part for term in terms for part in signed_terms(term, ()) if part != 0]
+        for terms in balances
+        if sp.Add(*terms) != 0
+    ]
+
+
+def _sign(expression: sp.Expr) -> int:
+    """1 or -1 if positive symbols always give that sign, and 0 if that is not plain to see."""
+    if expression.is_Symbol or isinstance(expression, sp.exp):
+        return 1
+    if expression.is_Number:
+        return int(sp.sign(expression))
+    if expression.is_Pow:
+        return int(_sign(expression.base) > 0)
+    signs = [_sign(part) for part in expression.args]
+    if expression.is_Mul:
+        return int(np.prod(signs))
+    return (
+        signs[0] if isinstance(expression, sp.Add | sp.Min | sp.Max) and len(set(signs)) == 1 else 0
+    )
+
+
+def _one_sided(balance: Sequence[sp.Expr], face: Sequence[sp.Symbol]) -> bool:
+    return not face or {_sign(term) for term in balance} in ({1}, {-1})
+
+
+def _eliminated(
+    flows: Sequence[Flow],
+    names: Sequence[str],
+    constraints: Sequence[sp.Expr],
+    face: Sequence[sp.Symbol],
+) -> list[Solution]:
+    """Name each force of infection, which makes the equations linear in the compartments."""
+    forces: dict[sp.Expr, sp.Symbol] = {}
+
+    def linear(flow: Flow) -> Flow:
+        if flow.source is None or (source := sp.Symbol(flow.source)) not in face:
+            return flow
+        each = sp.factor_terms(flow.rate) / source
+        constant, force = each.as_independent(*face, as_Add=False)
+        if force == 1 or _sign(force) <= 0 or source in sp.Mul.make_args(1 / force):
+            return flow
+        name = forces.setdefault(force, sp.Symbol(f"force {len(forces)}"))
+        return replace(flow, rate=constant * name * source)
+
+    if any(not f.rate.is_rational_function(*face) or f.rate.has(sp.Float) for f in flows if face):
+        raise NoClosedForm("its rates are not ratios of polynomials")
+    equations = [*net_rates(map(linear, flows), names).values(), *constraints]
+    equations += [name - force for force, name in forces.items()]
+    # A constant such as exp(-mu*tau) is one more positive parameter, or one more number.
+    constants = {
+        part: sp.Rational(part.evalf(40)) if part.is_number else sp.Dummy()
+        for equation in equations
+        for part in equation.atoms(sp.Function, sp.Pow, sp.NumberSymbol, sp.Min, sp.Max)
+        if not (part.is_Pow and part.exp.is_Integer)
+    }
+    back = {dummy: part for part, dummy in constants.items() if dummy.is_Symbol}
+    plain = [equation.xreplace(constants) for equation in equations]
+    solutions = positive_solutions(plain, face, list(forces.values()))
+    return [_in_compartments(solution, back, set(forces.values())) for solution in solutions]
+
+
+def _in_compartments(solution: Solution, back: Solution, forces: set[sp.Symbol]) -> Solution:
+    """Tidy a solution. If a force was left free, let a compartment be free in its place."""
+
+    def tidy(value: sp.Expr) -> sp.Expr:
+        rational = all(power.exp.is_Integer for power in value.atoms(sp.Pow))
+        if value.is_number or not rational or value.has(sp.Float):
+            return value
+        symbols = sorted(value.free_symbols, key=str)
+        return sp.factor(sp.QQ.frac_field(*symbols).field.from_expr(value).as_expr())
+
+    solution = {name: tidy(value) for name, value in solution.items()}
+    for force in sorted(forces, key=str):
+        for name in sorted(solution, key=lambda name: sp.count_ops(solution[name])):
+            top, bottom = sp.fraction(sp.together(solution[name]))
+            relation = (name * bottom - top).as_poly(force)
+            if relation is not None and relation.degree() == 1:
+                slope, offset = relation.all_coeffs()
+                solution = {
+                    n: tidy(v.xreplace({force: -offset / slope})) for n, v in solution.items()
+                }
+                break
+    if any(value.has(*forces) for value in solution.values()):
+        raise NoClosedForm("its equilibria form a curved continuum")
+    return {name: value.xreplace(back) for name, value in solution.items()}
+
+
+def _can_be_positive(solution: Solution) -> bool:
+    values = tuple(solution.values())
+    if any(_sign(value) < 0 or value == 0 or value.has(sp.zoo, sp.nan) for value in values):
+        return False
+    free = free_in(solution)
+    if not free or any(value.free_symbols - set(free) for value in values):
+        return True
+    random = np.random.default_rng(0)
+    sizes = random.uniform(-3, 12, 20_000) - 12 * random.random((len(free), 20_000)) ** 2
+    with np.errstate(all="ignore"):
+        samples = compiled(values, tuple(map(str, free)), ())([])(0.0, 10**sizes)
+    return bool((np.min(np.broadcast_arrays(*samples), axis=0) > 0).any())
+
+
+def _lies_on(state: Solution, family: Solution) -> bool:
+    """Whether a state, or a smaller continuum, is just an edge of a continuum."""
+    if len(free_in(state)) >= len(free_in(family)):
+        return False
+    chosen = {symbol: state[symbol] for symbol in free_in(family)}
+    zeros = [symbol for symbol, value in chosen.items() if value == 0]
+    return all(
+        sp.cancel(at_zero(family[name], zeros).xreplace(chosen) - state[name]) == 0
+        for name in state
+    )
