@@ -1,0 +1,1 @@
+"""From a file of case counts, as people really save it, to a clean table."""

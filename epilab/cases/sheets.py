@@ -1,0 +1,227 @@
+"""A file as a grid of cells: its encoding, its separator, its worksheets."""
+
+import codecs
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from epilab.messages import EpilabError, closest, notice, unknown
+
+MAX_BYTES = 500_000_000  # of a file, and of a workbook once unpacked
+HEAD_BYTES = 1_000_000
+HEAD_ROWS = 300
+Rows = list[list[str]]
+
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [
+    *(f"cp{page}" for page in range(1250, 1259)),
+    "cp874",
+    "cp932",
+    "gbk",
+    "cp949",
+    "cp950",
+]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The first rows of a table as text, and what is needed to read all of it."""
+
+    head: Rows
+    separator: str = ""
+    data: bytes = b""  # UTF-8, for a text file
+    rows: Rows | None = None  # for a worksheet
+
+    def body(
+        self, first: int, types: dict[int, Any] | None = None, decimal: str = "."
+    ) -> pd.DataFrame:
+        """The rows from `first` on, indexed by line number. They are text unless `types` is given."""
+        if self.rows is not None:
+            table = pd.DataFrame(self.rows[first:], dtype=str)
+        else:
+            table = self._parsed(first, types, decimal)
+        return table.set_axis(pd.RangeIndex(first + 1, first + 1 + len(table)))
+
+    def _parsed(self, first: int, types: dict[int, Any] | None, decimal: str) -> pd.DataFrame:
+        width = len(self.head[0])
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # the caller checks types
+                return pd.read_csv(
+                    io.BytesIO(self.data),
+                    sep=self.separator,
+                    names=range(width),
+                    skiprows=first,
+                    dtype=str if types is None else types,  # type: ignore[arg-type]
+                    decimal=decimal,
+                    keep_default_na=False,
+                    na_values={i: [""] for i in range(width) if types and i not in types},
+                    skipinitialspace=True,
+                    skip_blank_lines=False,
+                    encoding_errors="replace",
+                )
+        except pd.errors.ParserError as error:
+            raise EpilabError(
+                f"The rows do not line up ({str(error).split('error: ')[-1].strip()}). Look there "
+                "for an extra separator, or a quotation mark that is not closed."
+            ) from None
+
+
+def open_sheets(path: Any, sheet: str | int | None, encoding: str | None) -> dict[str, Sheet]:
+    """The file's one table, or a workbook's sheets by name. The content decides, not the suffix."""
+    data = _contents(path)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _worksheets(data, sheet)
+    if sheet is not None:
+        raise EpilabError("This is a text file, so it has no sheets. Leave out sheet=.")
+    data = _as_utf8(data, encoding)
+    if b"\0" in data:
+        raise EpilabError(
+            "The file holds bytes that are not text. Save it again as CSV (UTF-8) or as xlsx."
+        )
+    text = data[:HEAD_BYTES].decode(errors="replace")
+    hint = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
+    choices = {mark: _split(text, mark) for mark in (hint[1] if hint else "\t;,|")}
+    separator = max(choices, key=lambda mark: _regularity(choices[mark]))
+    head = choices[separator]
+    width = max(map(len, head), default=0)
+    return {"": Sheet([row + [""] * (width - len(row)) for row in head], separator, data)}
+
+
+def _contents(path: Any) -> bytes:
+    try:
+        file = Path(path).expanduser()
+    except TypeError:
+        raise EpilabError(f"Give the file's path, such as 'cases.csv', not {path!r:.60}.") from None
+    try:
+        if not file.is_file():
+            guess = closest(file.name, (other.name for other in file.parent.glob("*")))
+            raise EpilabError(
+                f"There is no file {str(path)!r}. "
+                + (f"Did you mean {guess!r}?" if guess else "Put it beside the notebook.")
+            )
+        _check_size(file.stat().st_size)
+        return file.read_bytes()
+    except OSError as error:
+        raise EpilabError(
+            f"Cannot read {str(path)!r:.200}: {error.strerror}. Is it open in another program?"
+        ) from None
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise EpilabError(
+            f"The table takes {size / 1e6:,.0f} MB, and the limit is {MAX_BYTES // 10**6} MB. "
+            "Save the region or the years that you need as a smaller file."
+        )
+
+
+def _as_utf8(data: bytes, encoding: str | None) -> bytes:
+    encoding = encoding or next((name for bom, name in _BOMS.items() if data.startswith(bom)), None)
+    start = data[:2000]
+    if encoding is None and start.count(0) > len(start) / 4:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if encoding == "utf-8-sig":
+        return data.removeprefix(codecs.BOM_UTF8)
+    if encoding is None:
+        try:
+            data.isascii() or data.decode()
+        except UnicodeDecodeError as error:
+            encoding = _code_page(data[max(0, error.start - 5000) : error.start + 100_000])
+            notice(
+                f"The file is not valid UTF-8, and was read as {encoding}. Numbers are not "
+                "affected. If names look wrong, pass encoding=, such as encoding='cp1251'."
+            )
+            return data.decode(encoding, errors="replace").encode()
+        return data
+    try:
+        return data.decode(encoding).removeprefix("\ufeff").encode()
+    except (LookupError, UnicodeError):
+        raise EpilabError(
+            f"The file cannot be read as {encoding!r}. Pass another encoding=, such as 'cp1252', "
+            "or save it again as CSV (UTF-8)."
+        ) from None
+
+
+def _code_page(sample: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    as_utf8 = sample.decode(errors="replace")
+    broken = as_utf8.count("\ufffd")
+    if sum(not letter.isascii() for letter in as_utf8) >= 2 * broken:
+        return "utf-8"  # with a stray byte
+    # Western text has an accent here and there. Other scripts have whole words of high bytes.
+    if not re.search(rb"[\x80-\xff]{3}", sample):
+        return "cp1252"
+    words = b" ".join(dict.fromkeys(re.findall(rb"[^\s,;]*[\x80-\xff][^\s,;]*", sample)))
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
+def _split(text: str, separator: str) -> Rows:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    try:
+        return [[cell.strip() for cell in row] for row in islice(reader, HEAD_ROWS)]
+    except csv.Error:
+        return []
+
+
+def _regularity(rows: Rows) -> tuple[bool, int]:
+    """How well a separator cuts the lines: many rows of one width, and no other separator left."""
+    cut = [row for row in rows if len(row) > 1]
+    uncut = sum(any(";" in cell or "\t" in cell for cell in row) for row in cut)
+    return uncut < len(cut) / 2, max(Counter(map(len, cut)).values(), default=0)
+
+
+def _worksheets(data: bytes, wanted: str | int | None) -> dict[str, Sheet]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if data.startswith(b"PK"):
+            _check_size(
+                sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+            )
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = book.sheet_names
+        if wanted is not None:
+            chosen = [
+                name
+                for place, name in enumerate(names)
+                if wanted == place or str(wanted).strip().casefold() == name.strip().casefold()
+            ]
+            if not chosen:
+                raise unknown("sheet", wanted, names)
+            names = chosen[:1]
+        sheets = {}
+        for name in names:
+            sheet = book.get_sheet_by_name(name)
+            rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+            sheets[name] = Sheet(rows[:HEAD_ROWS], rows=rows)
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise EpilabError(
+            f"This is not a workbook that can be opened ({error}). If it is a zip archive, unpack "
+            "it. Otherwise save it again as xlsx or CSV, without a password."
+        ) from None
+    return sheets
+
+
+def _text(cell: Any) -> str:
+    """A worksheet's cell as text that can be read in only one way."""
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else repr(cell) + "e0" * ("e" not in repr(cell))
+    return cell.isoformat()[:10] if isinstance(cell, datetime.date) else str(cell).strip()

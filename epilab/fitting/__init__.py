@@ -1,0 +1,1 @@
+"""Estimating parameters from counts, and judging the estimates."""

@@ -1,0 +1,53 @@
+"""What the data cannot tell: standard errors, and profiles of the loss."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from epilab.fitting.losses import residuals, usable
+from epilab.fitting.objective import Objective
+from epilab.fitting.optimise import all_misses, polish
+from epilab.model.values import Array
+
+
+def standard_errors(objective: Objective, places: Array) -> Array:
+    """Rough standard errors, from the residuals' slopes and their scatter about the fit."""
+    slopes = []
+    for i, bounds in enumerate(objective.free.values()):
+        down, up = (
+            np.clip(places + s * 1e-4 * (np.arange(len(places)) == i), 0, 1) for s in (-1, 1)
+        )
+        change = all_misses(objective, up) - all_misses(objective, down)
+        slopes.append(change / (bounds.value(up[i]) - bounds.value(down[i])))
+    misses, jacobian = all_misses(objective, places), np.transpose(slopes)
+    spare = len(misses) - len(places)
+    if spare < 1:
+        return np.full(len(places), np.inf)
+    # Even exact data are taken to be good to only 0.1 %, so that a flat direction still shows.
+    observed = np.concatenate(
+        [s.values[usable(objective.loss, s.values)] for s in objective.series]
+    )
+    least = np.mean(residuals(objective.loss, observed, 1.001 * observed) ** 2)
+    scatter = np.sqrt(max(misses @ misses / spare, least))
+    norms = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-100)
+    _, strengths, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
+    spread = np.linalg.norm(directions / np.maximum(strengths, 1e-9)[:, None], axis=0)
+    return scatter * spread / norms  # type: ignore[no-any-return]
+
+
+def profile(
+    objective: Objective, places: Array, name: str, values: Iterable[float]
+) -> dict[float, float]:
+    """The least loss with `name` held at each value, working outward from the estimate."""
+    estimate = objective.values(places)[name]
+    others = {other: bounds for other, bounds in objective.free.items() if other != name}
+    best = np.delete(places, list(objective.free).index(name))
+    values, losses = sorted(values), {}
+    for side in ([v for v in values if v >= estimate], [v for v in values[::-1] if v < estimate]):
+        found = best
+        for value in side:
+            held = replace(objective, fixed={**objective.fixed, name: value}, free=others)
+            found = polish(held, min(found, best, key=held.total), tolerance=1e-5)
+            losses[value] = float(held.total(found))
+    return dict(sorted(losses.items()))
