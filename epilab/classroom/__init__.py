@@ -1,0 +1,1 @@
+"""Getting the lessons to a class: copies, lectures, handouts and saving."""

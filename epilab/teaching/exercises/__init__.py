@@ -1,0 +1,1 @@
+"""The exercises of each lesson. Every answer is worked out from the models, never stored."""

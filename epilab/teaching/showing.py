@@ -1,0 +1,92 @@
+"""Formulas and tables, laid out for reading and rounded to look the same on every machine."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral, Number
+from typing import Any
+
+import pandas as pd
+import sympy as sp
+
+from epilab.model.typesetting import aligned, latex
+
+LINE = 46  # symbols and operations on one line of a long sum
+
+
+@dataclass(frozen=True, repr=False)
+class Formulas:
+    """Typeset equations."""
+
+    tex: str
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.tex}$$"
+
+    def __repr__(self) -> str:
+        return self.tex
+
+
+def wrapped(expression: Any, line: int = LINE) -> str:
+    """An expression as LaTeX, with a long sum broken over lines of an `aligned` block."""
+    if isinstance(expression, str):
+        return expression
+    if isinstance(expression, list | tuple):
+        return r",\quad ".join(map(wrapped, expression))
+    expression = sp.sympify(expression, strict=True)
+    if not isinstance(expression, sp.Add):
+        return latex(expression)
+    text, used = "", 0
+    for term in expression.as_ordered_terms():
+        length = sp.count_ops(term) + 2
+        if used and used + length > line:
+            text, used = text + r" \\ &\quad", 0
+        tex = latex(term)
+        text += f" {tex}" if tex.startswith("-") or not text else f" + {tex}"
+        used += length
+    return text.strip()
+
+
+def show(formulas: Mapping[Any, Any] | Iterable[Any]) -> Formulas:
+    r"""Equations under one another: a dict of left and right sides, or a list of statements.
+
+    >>> print(show({"R_0": sp.sympify("b/g")}).tex.splitlines()[1])
+    R_0 &= \frac{b}{g}
+    """
+    if isinstance(formulas, Mapping):
+        return Formulas(aligned((wrapped(a), wrapped(b)) for a, b in formulas.items()))
+    lines = " \\\\[4pt]\n".join(f"& {wrapped(statement)}" for statement in formulas)
+    return Formulas(f"\\begin{{aligned}}\n{lines}\n\\end{{aligned}}")
+
+
+def rounded(value: Any, digits: int = 4) -> str:
+    """A number with this many significant digits. A large one keeps all of its whole digits.
+
+    >>> rounded(0.000123456), rounded(259194.77), rounded(-0.017 + 0.0491024j, 3)
+    ('0.0001235', '259,195', '-0.017 + 0.0491i')
+    """
+    if isinstance(value, sp.Float):
+        value = float(value)
+    if isinstance(value, bool | sp.Basic) or not isinstance(value, Number):
+        return str(value)
+    number = complex(value)  # type: ignore[call-overload]
+    if number.imag:
+        sign = "+" if number.imag > 0 else "-"
+        return f"{rounded(number.real, digits)} {sign} {rounded(abs(number.imag), digits)}i"
+    if number != number:
+        return ""
+    if isinstance(value, Integral) or 10 ** (digits - 1) <= abs(number) < 1e12:
+        return f"{number.real:,.0f}"
+    return f"{number.real + 0.0:,.{digits}g}".replace("e-0", "e-")
+
+
+def table(rows: Any, digits: int = 4) -> pd.DataFrame:
+    """A table with rounded numbers, from a DataFrame, a dict of rows or a dict of single values."""
+    if isinstance(rows, Mapping) and all(
+        isinstance(row, Mapping | pd.Series) for row in rows.values()
+    ):
+        frame = pd.DataFrame({name: pd.Series(row, dtype=object) for name, row in rows.items()}).T
+    elif isinstance(rows, Mapping):
+        frame = pd.Series(rows, dtype=object).to_frame("value")
+    else:
+        frame = pd.DataFrame(rows)
+    return frame.map(lambda value: rounded(value, digits))

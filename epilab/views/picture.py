@@ -1,0 +1,136 @@
+"""Still figures. They are made without pyplot, so they share no state and leave none behind."""
+
+import base64
+import io
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from epilab.views.scene import GREY, Curve, Panel
+
+DPI = 100
+FONT = 11
+_POINTS = {"linestyle": "none", "zorder": 3}
+_STYLES: dict[str, dict[str, Any]] = {
+    "line": {},
+    "dashed": {"linestyle": "--"},
+    "dash-dot": {"linestyle": "-."},
+    "dotted": {"linestyle": ":"},
+    "thin": {"linewidth": 1, "zorder": 1.9},
+    "joined": {"marker": "o", "markersize": 5},
+    "dots": {**_POINTS, "marker": "o", "markersize": 3.5},
+    "mark": {**_POINTS, "marker": "o", "markersize": 9, "markeredgecolor": "white"},
+    "rings": {**_POINTS, "marker": "o", "markersize": 9, "fillstyle": "none", "markeredgewidth": 2},
+    "crosses": {**_POINTS, "marker": "x", "markersize": 9, "markeredgewidth": 2.5},
+}
+
+
+def as_html(text: str) -> str:
+    """Text that stays text in a notebook: no tags, and no dollar signs for MathJax to pair."""
+    return escape(text).replace("$", "<span>$</span>")
+
+
+def as_label(text: str) -> str:
+    """Text that Matplotlib shows as it is: no mathematics, and not hidden from the legend."""
+    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def show_with_caption(png: bytes, caption: str, extra: dict[str, Any] | None = None) -> None:
+    """Show a picture and its text alternative. JupyterLab drops an image's own, so it is a caption."""
+    from IPython.display import display
+
+    bundle = {
+        "image/png": base64.b64encode(png).decode(),
+        "text/plain": "<figure>",
+        **(extra or {}),
+    }
+    metadata = {"image/png": {"alt": caption}} | ({"epilab": "explorer"} if extra else {})
+    display(bundle, metadata=metadata, raw=True)
+    words = f'<p class="epilab-caption"><em>{as_html(caption)}</em></p>'
+    display({"text/html": words, "text/plain": caption}, raw=True)
+
+
+class Picture(Figure):
+    """A Matplotlib figure that shows itself in a notebook, with its `caption`."""
+
+    def __init__(
+        self, caption: str, size: tuple[float, float] = (8, 3.8), layout: Any = "constrained"
+    ) -> None:
+        super().__init__(figsize=size, dpi=DPI, facecolor="white", layout=layout)
+        FigureCanvasAgg(self)
+        self.caption = caption
+
+    def _ipython_display_(self) -> None:
+        png = io.BytesIO()
+        self.savefig(png, format="png", dpi=DPI, facecolor="white", metadata={"Software": None})
+        show_with_caption(png.getvalue(), self.caption)
+
+
+def picture(panels: Sequence[Panel], caption: str, height: float = 3.8) -> Picture:
+    """Panels side by side."""
+    figure = Picture(caption, (8, height))
+    for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+        lines = [draw_curve(axes, curve) for curve in panel.curves]
+        dress(axes, panel, lines)
+    return figure
+
+
+def draw_curve(axes: Axes, curve: Curve) -> Line2D:
+    """Add a curve to the axes."""
+    style = {"linewidth": 2.2, "color": curve.colour, **_STYLES[curve.style]}
+    return axes.plot(curve.x, curve.y, label=as_label(curve.label), **style)[0]
+
+
+def dress(axes: Axes, panel: Panel, lines: Sequence[Line2D] = ()) -> None:
+    """Give the axes their labels, scales, limits and legend."""
+    axes.set_xlabel(as_label(panel.xlabel), fontsize=FONT)
+    axes.set_ylabel(as_label(panel.ylabel), fontsize=FONT)
+    axes.set_title(as_label(panel.title), fontsize=FONT)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[:].set_color(GREY)
+    axes.tick_params(labelsize=FONT - 1, color=GREY)
+    axes.grid(color="#E8E8E8")
+    axes.set_axisbelow(True)
+    for name, axis, limits in (("x", axes.xaxis, panel.xlim), ("y", axes.yaxis, panel.ylim)):
+        if name in panel.log:
+            getattr(axes, f"set_{name}scale")("log", nonpositive="mask")
+        if limits:
+            getattr(axes, f"set_{name}lim")(limits)
+        low, high = axis.get_view_interval()
+        few_decades = name in panel.log and high < 200 * low
+        logarithmic = LogLocator(subs=(1, 2, 5) if few_decades else (1,), numticks=7)
+        axis.set_major_locator(
+            logarithmic if name in panel.log else MaxNLocator(6, steps=[1, 2, 5, 10])
+        )
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter(FuncFormatter(_tick))
+    if named := [
+        line for line in lines if line.get_label() and not str(line.get_label()).startswith("_")
+    ]:
+        place: dict[str, Any] = {"loc": panel.legend, "framealpha": 0.85, "edgecolor": "none"}
+        if panel.legend == "above":
+            place = {
+                "loc": "lower left",
+                "bbox_to_anchor": (0, 1),
+                "ncols": 6,
+                "frameon": False,
+                "borderaxespad": 0.1,
+                "columnspacing": 1.2,
+            }
+        axes.legend(handles=named, fontsize=FONT - 1, **place)
+
+
+def _tick(value: float, _: Any = None) -> str:
+    if 1e3 <= abs(value) < 1e6:
+        text = f"{value:,.10g}"
+    elif 1e6 <= abs(value) < 1e9:
+        text = f"{value / 1e6:g} M"
+    else:
+        text = f"{value:.6g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+    return text.replace("-", "−")

@@ -1,0 +1,207 @@
+"""`plot`: a picture of a model, a run, a table of counts, a fit or a set of sensitivity indices."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from epilab.fitting.fit import Fit
+from epilab.fitting.observations import Series, line_up
+from epilab.messages import EpilabError
+from epilab.model.model import Model
+from epilab.model.observables import is_flow
+from epilab.model.typesetting import label
+from epilab.numerics.run import Run
+from epilab.views.diagram import diagram
+from epilab.views.picture import Picture, as_label, dress, picture
+from epilab.views.scene import (
+    BLACK,
+    BLUE,
+    GREEN,
+    LINES,
+    ORANGE,
+    OTHER_COLOURS,
+    RED,
+    Curve,
+    Panel,
+    colours,
+    short,
+)
+
+_IN_TURN = (BLUE, RED, GREEN, ORANGE, *OTHER_COLOURS)
+MAX_RUNS_DRAWN = 200
+
+
+def plot(
+    subject: Any,
+    show: str | Sequence[str] | None = None,
+    *,
+    data: pd.DataFrame | None = None,
+    observe: Mapping[str, str] | None = None,
+    log: bool = False,
+    xlabel: str = "time (days)",
+    ylabel: str = "people",
+    caption: str | None = None,
+) -> Picture:
+    """Draw a run, a dict of named runs, a model, a table of counts, a fit, or sensitivity indices.
+
+    For runs, `show` picks compartments or expressions, and `data` adds counts as dots, with
+    `observe` as in `fit`. The result is a Matplotlib figure: save it with `.savefig("name.pdf")`.
+    """
+    values = list(subject.values()) if isinstance(subject, Mapping) else []
+    if isinstance(subject, Model):
+        figure = diagram(subject)
+    elif isinstance(subject, Fit):
+        figure = _fit(subject, log, xlabel)
+    elif isinstance(subject, pd.DataFrame | pd.Series):
+        figure = _table(pd.DataFrame(subject), log, ylabel)
+    elif values and all(isinstance(value, Real) for value in values):
+        figure = _indices(subject)
+    elif isinstance(subject, Run) or (values and all(isinstance(run, Run) for run in values)):
+        runs = {"": subject} if isinstance(subject, Run) else subject
+        first = next(iter(runs.values()))
+        series = observed(data, observe, first.model, first.t[0])
+        names = shown(show, first.model, series)
+        curves = [
+            c
+            for i, (name, run) in enumerate(runs.items())
+            for c in run_curves(run, names, series, str(name), i)
+        ]
+        panel = Panel(curves + data_curves(series, first.model), xlabel, ylabel, log="y" * log)
+        figure = picture([panel], _describe(runs, names))
+    else:
+        raise EpilabError(
+            "plot draws a run, a dict of runs, a model, a table, a fit, or the numbers from "
+            f"sensitivity(model, params), but not this {type(subject).__name__}."
+        )
+    figure.caption = caption or figure.caption
+    return figure
+
+
+def observed(
+    data: Any, observe: Mapping[str, str] | None, model: Model, t0: float, **timing: Any
+) -> list[Series]:
+    """Counts on the model's clock. A column that is named after a compartment needs no `observe`."""
+    if data is None:
+        return []
+    observe = observe or {name: name for name in pd.DataFrame(data) if name in model.compartments}
+    return line_up(data, observe, zero=t0, **timing)[1]
+
+
+def shown(show: str | Sequence[str] | None, model: Model, series: Sequence[Series]) -> list[str]:
+    """What to draw: what was asked for, else what was observed, else every compartment."""
+    names = [show] if isinstance(show, str) else list(show or ())
+    return names or list(dict.fromkeys(s.what for s in series)) or list(model.compartments)
+
+
+def _colour(what: str, model: Model) -> str:
+    name = what.replace("→", "->").split("->")[-1].strip()
+    return colours(model).get(name, RED)
+
+
+def predicted(run: Run, series: Series) -> np.ndarray:
+    """A single run's values for the rows of a series, NaN outside the run."""
+    values = run[series.what]
+    end, begin = (np.interp(t, run.t, values, np.nan, np.nan) for t in (series.end, series.begin))
+    return end - begin if is_flow(series.what) else end
+
+
+def run_curves(
+    run: Run, names: Sequence[str], series: Sequence[Series] = (), title: str = "", turn: int = 0
+) -> list[Curve]:
+    """The curves of one run. Several runs differ in line style, and with one name in colour too."""
+    curves: list[Curve] = []
+    counted = {s.what: s for s in series if is_flow(s.what) and run.runs is None}
+    for name in names:
+        colour = (
+            _IN_TURN[turn % len(_IN_TURN)]
+            if title and len(names) == 1
+            else _colour(name, run.model)
+        )
+        style = LINES[
+            (turn + sum(bool(c.label) and c.colour == colour for c in curves)) % len(LINES)
+        ]
+        words = label(name) if name in run.model.compartments else name
+        words = title if title and len(names) == 1 else f"{words}, {title}" if title else words
+        if name in counted:
+            curves.append(
+                Curve(counted[name].t, predicted(run, counted[name]), words, colour, style)
+            )
+        elif run.runs is None:
+            curves.append(Curve(run.t, run[name], words, colour, style))
+        else:
+            columns = run[name].T[:: -(-run.runs // MAX_RUNS_DRAWN)]
+            curves += [
+                Curve(run.t, y, "" if i else words, colour, "thin") for i, y in enumerate(columns)
+            ]
+    return curves
+
+
+def data_curves(series: Sequence[Series], model: Model) -> list[Curve]:
+    """Counts as dots: black for one column, and in their compartments' colours for several."""
+    return [
+        Curve(s.t, s.values, s.column, _colour(s.what, model) if len(series) > 1 else BLACK, "dots")
+        for s in series
+    ]
+
+
+def _describe(runs: Mapping[str, Run], names: Sequence[str]) -> str:
+    text = f"{', '.join(names)} over time."
+    [run, *others] = runs.values()
+    ill = [name for name in names if name in run.model.infected]
+    if ill and not others and run.runs is None:
+        peak = run.peak(ill[-1])
+        text += f" {ill[-1]} is highest, at {short(peak.value)}, when t = {short(peak.time)}."
+    return text
+
+
+def _fit(result: Fit, log: bool, xlabel: str) -> Picture:
+    run, panels = result.run(), []
+    for series in result.objective.series:
+        curves = run_curves(run, [series.what], [series]) + [
+            Curve(series.t, series.values, "data", style="dots")
+        ]
+        panels.append(Panel(curves, xlabel, series.column, log="y" * log))
+    return picture(
+        panels, "The fitted model (line) over the counts (dots).", 3.8 if len(panels) < 3 else 3.2
+    )
+
+
+def _table(table: pd.DataFrame, log: bool, ylabel: str) -> Picture:
+    curves = [
+        Curve(
+            table.index,
+            table[name],
+            str(name),
+            _IN_TURN[i % len(_IN_TURN)],
+            "joined" if len(table) < 80 else "line",
+        )
+        for i, name in enumerate(table.select_dtypes("number"))
+    ]
+    panel = Panel(curves, str(table.index.name or "day"), ylabel, log="y" * log)
+    figure = picture([panel], f"{', '.join(curve.label for curve in curves)}, by {panel.xlabel}.")
+    if isinstance(table.index, pd.DatetimeIndex):
+        locator = AutoDateLocator()
+        figure.axes[0].xaxis.set(
+            major_locator=locator, major_formatter=ConciseDateFormatter(locator)
+        )
+    return figure
+
+
+def _indices(indices: Mapping[str, float]) -> Picture:
+    names = sorted(indices, key=lambda name: round(abs(indices[name]), 6))
+    caption = f"Sensitivity indices of R₀ as bars, the largest first: {label(str(names[-1]))}."
+    figure = Picture(caption, (8, 1 + 0.36 * len(names)))
+    axes = figure.subplots()
+    values = [indices[name] for name in names]
+    bars = axes.barh(range(len(names)), values, color=[RED if v > 0 else BLUE for v in values])
+    dress(axes, Panel([], "change in R₀ (%) when the parameter rises by 1 %", ""))
+    axes.set_yticks(range(len(names)), [as_label(label(str(name))) for name in names], fontsize=12)
+    axes.bar_label(bars, [f"{v:+.2f}".replace("-", "−") for v in values], padding=4)
+    axes.axvline(0, color=BLACK, linewidth=1)
+    axes.use_sticky_edges = False
+    axes.margins(x=0.12)
+    return figure

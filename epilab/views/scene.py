@@ -1,0 +1,79 @@
+"""What a figure shows, as plain values. A still picture and a live one are drawn from the same."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from epilab.model.model import Model
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, ORANGE, RED, GREEN = "#0072B2", "#E69F00", "#D55E00", "#009E73"
+PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#222222", "#8A8A8A"
+COMPARTMENT_COLOURS = {
+    "S": BLUE,
+    "E": ORANGE,
+    "I": RED,
+    "R": GREEN,
+    "C": PURPLE,
+    "V": SKY,
+    "D": BLACK,
+}
+OTHER_COLOURS = (PURPLE, SKY, BLACK, GREY, "#7A5195", "#8C6D31")
+LINES = ("line", "dashed", "dash-dot", "dotted")
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A line or a set of points.
+
+    `style` is one of LINES, "thin", "dots", "rings", "crosses", "mark" or "joined" (line and dots).
+    """
+
+    x: Any
+    y: Any
+    label: str = ""
+    colour: str = BLACK
+    style: str = "line"
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One pair of axes. A limit that is left out follows the curves."""
+
+    curves: Sequence[Curve]
+    xlabel: str
+    ylabel: str
+    title: str = ""
+    xlim: tuple[float, float] | None = None
+    ylim: tuple[float, float] | None = None
+    log: str = ""  # "x", "y" or "xy"
+    legend: str = "best"  # a Matplotlib location, or "above"
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Panels side by side, and for an explorer the numbers to show with them."""
+
+    panels: Sequence[Panel]
+    readout: dict[str, str] = field(default_factory=dict)
+
+
+def colours(model: Model) -> dict[str, str]:
+    """A colour for each compartment: by its first letter, or else by its part in the epidemic."""
+    chosen = {n: COMPARTMENT_COLOURS.get(n[0].upper()) for n in model.compartments}
+    for name in (n for n, colour in chosen.items() if colour is None):
+        suited = (RED, ORANGE) if name in model.infected else (BLUE, GREEN)
+        unused = [c for c in (*suited, *OTHER_COLOURS) if c not in chosen.values()]
+        chosen[name] = unused[0] if unused else GREY
+    return {name: colour or GREY for name, colour in chosen.items()}
+
+
+def short(value: float) -> str:
+    """A number for a readout, whatever its size.
+
+    >>> short(6.2e-9), short(0.208745), short(298048.3)
+    ('6.2e-9', '0.209', '298,048')
+    """
+    if 999.5 <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:.3g}".replace("e-0", "e-").replace("e+", "e")
