@@ -1,9 +1,11 @@
 """How epilab speaks to a student: errors, warnings and typo hints."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from html import escape
 from typing import Any
 
 
@@ -36,6 +38,11 @@ def collected_notices() -> Iterator[list[str]]:
             messages.append(str(warning.message))
         else:
             warnings.warn(warning.message, stacklevel=3)
+
+
+def as_html(text: str) -> str:
+    """Text that stays text in a notebook: no tags, and no delimiters for MathJax to pair."""
+    return re.sub(r"[$\\]", r"<span>\g<0></span>", escape(text))
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:

@@ -102,7 +102,7 @@ def _filled(flows: Sequence[Flow], model: Model, seeds: set[str]) -> set[str]:
 
 
 def _only_after_infection(name: str, naive: list[str], model: Model, quiet: Sequence[Flow]) -> bool:
-    """Whether people come here by recovering, while another susceptible class needs no infection."""
+    """Whether people come here by recovering, and go on to a class that needs no infection."""
     recovered = {flow.target for flow in model.flows if flow.source in model.infected}
     onward = reachable([(flow.source, flow.target) for flow in quiet], [name])
     return name in recovered and any(

@@ -55,7 +55,7 @@ class Equilibrium:
             return spectrum(self._jacobian)
         with symbolic("the eigenvalues"):
             x = sp.Dummy()
-            roots = []
+            roots: list[sp.Expr] = []
             for block in self._jacobian.strongly_connected_components():
                 part = self._jacobian.extract(block, block)
                 found = sp.roots(part.charpoly(x), cubics=False, quartics=False, multiple=True)
@@ -111,7 +111,8 @@ def equilibria(
     require_model(model)
     if model.uses_time:
         raise EpilabError(
-            "The rates depend on t, so the model has no equilibria. Use a model with the mean rates."
+            "The rates depend on t, so the model has no equilibria. "
+            "Use a model with the mean rates."
         )
     if params is not None:
         return _equilibria(model, exact_values(constant_values(model, params)), total, True)
@@ -226,7 +227,8 @@ def _report(model: Model, found: Sequence[Equilibrium], flows: Sequence[Flow]) -
     tallies = [name for name in model.compartments if name not in mentioned]
     if tallies and any(flow.source is None for flow in flows) and not any(p.endemic for p in found):
         notice(
-            f"{listed(tallies)} only accumulates, which rules out an equilibrium while anyone flows "
+            f"{listed(tallies)} only accumulates, which rules out an equilibrium while anyone "
+            "flows "
             "in. To find where the rest settles, let those flows end in None."
         )
     elif not found:

@@ -88,7 +88,7 @@ def r0(
 
 
 def r_effective(run: Run) -> Array:
-    """R(t): the next-generation number, with the uninfected as they are at each of a run's times."""
+    """R(t): the next-generation number, with the uninfected as they are at each time of a run."""
     if not isinstance(run, Run):
         raise EpilabError("r_effective takes a run: r_effective(simulate(model, ...)).")
     for note in new_infections(run.model).notes:
@@ -97,7 +97,7 @@ def r_effective(run: Run) -> Array:
     for matrix in _linearised(run.model):
         entries = np.array([run[entry] for entry in matrix])
         matrices.append(np.moveaxis(entries, 0, -1).reshape(*entries.shape[1:], *matrix.shape))
-    return _radius(_numeric_generation(*matrices, run.model))
+    return _radius(_numeric_generation(matrices[0], matrices[1], run.model))
 
 
 def sensitivity(

@@ -27,7 +27,7 @@ def search(balances: Sequence[Sequence[sp.Expr]], unknowns: Sequence[sp.Symbol])
     def imbalance(logs: Array) -> Array:
         values = np.array(np.broadcast_arrays(*f(0.0, np.exp(logs)), logs[0])[:-1])
         gains, losses = (np.add.reduceat(np.maximum(s * values, 0), firsts) for s in (1, -1))
-        return np.nan_to_num(np.log((gains + 1e-300) / (losses + 1e-300)), nan=1e3)  # type: ignore[no-any-return]
+        return np.nan_to_num(np.log((gains + 1e-300) / (losses + 1e-300)), nan=1e3)
 
     random = np.random.default_rng(0)
     sizes = np.where(random.random(STARTS) < 0.2, 0, random.uniform(-2, 11, STARTS))

@@ -58,7 +58,7 @@ def proven_marks(cells: Iterable[str]) -> dict[str, str]:
 def decimal_marks(
     columns: Mapping[str, list[str]], others: Iterable[str], separator: str
 ) -> dict[str, str]:
-    """Each column's decimal mark: from its own cells if they tell, else from the `others` in the file."""
+    """Each column's decimal mark: from its own cells if they tell, else from the `others`."""
     own = {name: proven_marks(cells) for name, cells in columns.items()}
     elsewhere = {mark for proofs in own.values() for mark in proofs} | set(proven_marks(others))
     marks = {}

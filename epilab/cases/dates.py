@@ -12,7 +12,10 @@ import numpy as np
 from epilab.cases.counts import plain
 from epilab.messages import EpilabError, notice
 
-_TIME = r"(?:(?<=\d)t|,? )(?:pukul |at )?\d{1,2}(?::\d\d){1,2}(?:[.,]\d+)? ?(?:[ap]m)? ?(?:[a-z]{1,4})? ?(?:[-+]\d\d:?(?:\d\d)?)?$"
+_TIME = (
+    r"(?:(?<=\d)t|,? )(?:pukul |at )?\d{1,2}(?::\d\d){1,2}(?:[.,]\d+)?"  # the clock
+    r" ?(?:[ap]m)? ?(?:[a-z]{1,4})? ?(?:[-+]\d\d:?(?:\d\d)?)?$"  # the zone
+)
 # Spellings that are common in Indonesian files but are not in the locale data.
 _OLDER_MONTHS = {
     "pebruari": 2,
@@ -169,7 +172,8 @@ def with_years(
             raise EpilabError(f"{example!r} has no year, but other dates do. Add it in the file.")
         if year is None:
             raise EpilabError(
-                f"Dates like {example!r} have no year. Pass the year of the earliest row: year=2020."
+                f"Dates like {example!r} have no year. Pass the year of the earliest row: "
+                "year=2020."
             )
         days = np.array([datetime.date(2000, parts.a, parts.b).toordinal() for parts in dates])
         jumps = np.diff(days)
@@ -211,5 +215,5 @@ def dates_in_numbers(numbers: np.ndarray, column: str) -> np.ndarray | None:
         if least <= low <= high <= most:
             days = np.datetime64(origin) + (numbers // per_day).astype("m8[D]")
             notice(f"The column {column!r} was read as {kind}, so it begins on {days.min()}.")
-            return days  # type: ignore[no-any-return]
+            return days
     return None

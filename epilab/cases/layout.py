@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from epilab.cases.counts import MISSING, is_number, plain
 from epilab.cases.dates import date_parts
@@ -167,7 +168,7 @@ def _numbered_columns(names: list[str], data: Rows) -> list[int]:
         return day or year + week
     for i in [*week, *year, next(i for i in range(len(names)) if data[0][i])]:
         cells = [row[i] for row in data if row[i].isdecimal()]
-        steps = {int(b) - int(a) for a, b in zip(cells, cells[1:], strict=False)}
+        steps = {int(b) - int(a) for a, b in pairwise(cells)}
         if i in week + year or (len(cells) >= len(data) - 1 and steps in ({1}, {-1})):
             notice(
                 f"There are no dates, so the column {names[i]!r} gives the time, in its own unit. "

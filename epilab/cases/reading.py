@@ -146,7 +146,10 @@ def _several_rows(what: str, rows: pd.DataFrame, layout: Layout) -> EpilabError:
     cure = "If they are regions or age groups, keep one with where={column: value}."
     if others:
         name, values = layout.names[others[0]], [v for v in distinct(rows[others[0]])[1] if v]
-        cure = f"They differ in {name!r} ({listed(values, 4)}): keep one with where={{{name!r}: {values[0]!r}}}."
+        cure = (
+            f"They differ in {name!r} ({listed(values, 4)}): keep one with "
+            f"where={{{name!r}: {values[0]!r}}}."
+        )
     return EpilabError(
         f"There are several rows for {what}, on lines {listed(map(int, rows.index), 4)}. {cure} "
         "Or combine them with duplicates='sum', 'first' or 'last'."

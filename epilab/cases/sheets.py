@@ -50,7 +50,7 @@ class Sheet:
     def body(
         self, first: int, types: dict[int, Any] | None = None, decimal: str = "."
     ) -> pd.DataFrame:
-        """The rows from `first` on, indexed by line number. They are text unless `types` is given."""
+        """The rows from `first` on, indexed by line number. Without `types`, all are text."""
         if self.rows is not None:
             table = pd.DataFrame(self.rows[first:], dtype=str)
         else:
@@ -67,7 +67,7 @@ class Sheet:
                     sep=self.separator,
                     names=range(width),
                     skiprows=first,
-                    dtype=str if types is None else types,  # type: ignore[arg-type]
+                    dtype=str if types is None else types,
                     decimal=decimal,
                     keep_default_na=False,
                     na_values={i: [""] for i in range(width) if types and i not in types},

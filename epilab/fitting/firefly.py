@@ -23,7 +23,7 @@ def firefly(
     scores = losses(swarm)
     for jitter in np.geomspace(FIRST_JITTER, LAST_JITTER, generations - 1):
         mine, theirs = scores[:, None], scores[None]
-        outshone = (theirs <= mine).all(axis=2) & (theirs < mine).any(axis=2)
+        outshone = np.asarray((theirs <= mine).all(axis=2) & (theirs < mine).any(axis=2))
         moved = swarm.copy()
         for j in random.permutation(size):  # each flies towards every firefly that dominates it
             gap = swarm[j] - moved[outshone[:, j]]

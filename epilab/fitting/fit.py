@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from epilab.fitting.losses import LOSSES
 from epilab.fitting.objective import Objective, objective
 from epilab.fitting.optimise import GENERATIONS, negligible, polish, progress_bar, search
 from epilab.fitting.uncertainty import profile, standard_errors
-from epilab.messages import EpilabError, listed, notice, unknown
+from epilab.messages import EpilabError, as_html, listed, notice, unknown
 from epilab.model.model import Model
 from epilab.model.values import Array, numbers
 from epilab.numerics.run import Run
@@ -166,7 +165,7 @@ class Fit:
 
     def _repr_html_(self) -> str:
         table, summary = self._shown()
-        return f'<div class="tex2jax_ignore mathjax_ignore">{table.to_html(border=0)}<p>{escape(summary).replace("$", "<span>$</span>")}</p></div>'
+        return f"{table.to_html(border=0)}<p>{as_html(summary)}</p>"
 
 
 def fit(
@@ -195,7 +194,8 @@ def fit(
 
     >>> decay = Model.from_flows([("I", None, "gamma*I")])
     >>> counts = pd.DataFrame({"ill": [800, 400, 200, 100]})
-    >>> result = fit(decay, counts, observe={"ill": "I"}, initial={"I": 800}, free={"gamma": (0, 5)})
+    >>> result = fit(
+    ...     decay, counts, observe={"ill": "I"}, initial={"I": 800}, free={"gamma": (0, 5)})
     >>> round(result.params["gamma"], 6)
     0.693147
     """

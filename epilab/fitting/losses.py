@@ -25,7 +25,7 @@ def residuals(loss: str, observed: Array, predicted: Array) -> Array:
         return 100 * (predicted - observed) / np.abs(observed)
     mean = np.maximum(predicted, 1e-12)
     surprise = observed * np.log(np.where(observed > 0, observed, 1) / mean) - (observed - mean)
-    return np.sign(mean - observed) * np.sqrt(2 * np.maximum(surprise, 0))  # type: ignore[no-any-return]
+    return np.sign(mean - observed) * np.sqrt(2 * np.maximum(surprise, 0))
 
 
 def score(loss: str, misses: Array) -> Any:

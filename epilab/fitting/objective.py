@@ -38,6 +38,8 @@ class Bounds:
             value = self.high * np.sinh(_BEND * u) / np.sinh(_BEND)
         else:
             value = self.low * (self.high / self.low) ** u
+        if isinstance(value, float):
+            return min(max(float(value), self.low), self.high)
         return np.clip(value, self.low, self.high)
 
 
@@ -65,7 +67,6 @@ class Objective:
     def values(self, places: Array) -> dict[str, Any]:
         """All values, for a candidate with shape (free,) or a population (free, candidates)."""
         found = (bounds.value(u) for bounds, u in zip(self.free.values(), places, strict=True))
-        found = (value if np.ndim(value) else float(value) for value in found)
         return self.fixed | dict(zip(self.free, found, strict=True))
 
     def predictions(self, places: Array, rough: bool = False) -> list[Array]:

@@ -72,16 +72,17 @@ def all_misses(objective: Objective, places: Array) -> Array:
     return np.clip(np.nan_to_num(np.concatenate(objective.misses(places)), nan=1e30), -1e30, 1e30)
 
 
-def polish(objective: Objective, places: Array, tolerance: float = 1e-8) -> Array:
-    """Go downhill from a candidate, with the model solved accurately."""
+def polish(objective: Objective, places: Array, quick: bool = False) -> Array:
+    """Go downhill from a candidate. `quick` is enough where only the loss is wanted."""
     from scipy.optimize import least_squares, minimize
 
+    tolerance = 1e-5 if quick else 1e-8
     if not len(places):
         return places
     if objective.loss == "mape":  # it has corners, where slopes mislead
         inward = np.diag(np.where(places < 0.5, 1, -1))
         best = places
-        for reach in (0.05, 0.01):
+        for reach in (0.05,) if quick else (0.05, 0.01):
             # Reflection at the bounds keeps the simplex from collapsing on to one of them.
             found = minimize(
                 lambda u: objective.total(_reflected(u)),
@@ -123,4 +124,4 @@ def polish(objective: Objective, places: Array, tolerance: float = 1e-8) -> Arra
 
 
 def _reflected(u: Array) -> Array:
-    return 1 - np.abs(1 - np.abs(u) % 2)  # type: ignore[no-any-return]
+    return 1 - np.abs(1 - np.abs(u) % 2)

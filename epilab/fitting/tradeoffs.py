@@ -105,16 +105,16 @@ def _pymoo(
     from pymoo.core.problem import Problem
     from pymoo.core.termination import NoTermination
 
-    class UnitCube(Problem):  # type: ignore[misc]
+    class UnitCube(Problem):
         def _evaluate(self, swarm: Array, out: dict[str, Array], *_: Any, **__: Any) -> None:
             out["F"] = losses(swarm)
 
-    class Swarm(MOPSO_CD):  # type: ignore[misc]
+    class Swarm(MOPSO_CD):
         def _update_archive(self, population: Any) -> Any:
             # MOPSO_CD trims its archive itself. Left with a size, the archive would also drop
             # members by an unseeded draw, and the same seed would not give the same search.
             archive = super()._update_archive(population)
-            archive.max_size = None
+            archive.max_size = archive.truncate_size = None
             return archive
 
     search = (Swarm if name == "mopso" else NSGA2)(pop_size=POPULATION)

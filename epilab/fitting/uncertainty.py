@@ -29,11 +29,11 @@ def standard_errors(objective: Objective, places: Array) -> Array:
         [s.values[usable(objective.loss, s.values)] for s in objective.series]
     )
     least = np.mean(residuals(objective.loss, observed, 1.001 * observed) ** 2)
-    scatter = np.sqrt(max(misses @ misses / spare, least))
+    scatter = np.sqrt(max(float(misses @ misses) / spare, float(least)))
     norms = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-100)
     _, strengths, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
     spread = np.linalg.norm(directions / np.maximum(strengths, 1e-9)[:, None], axis=0)
-    return scatter * spread / norms  # type: ignore[no-any-return]
+    return scatter * spread / norms
 
 
 def profile(
@@ -48,6 +48,6 @@ def profile(
         found = best
         for value in side:
             held = replace(objective, fixed={**objective.fixed, name: value}, free=others)
-            found = polish(held, min(found, best, key=held.total), tolerance=1e-5)
+            found = polish(held, min(found, best, key=held.total), quick=True)
             losses[value] = float(held.total(found))
     return dict(sorted(losses.items()))

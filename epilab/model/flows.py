@@ -89,7 +89,7 @@ def signed_terms(expression: sp.Expr, state: Collection[sp.Symbol]) -> list[sp.E
         if is_remainder(factor, state) or not factor.is_Add:
             choices.append([(factor,)])
         elif is_remainder(-factor, state):
-            choices.append([(sp.S.NegativeOne, -factor)])  # type: ignore[list-item]
+            choices.append([(sp.S.NegativeOne, -factor)])
         else:
             choices.append([(term,) for term in signed_terms(factor, state)])
     if prod(map(len, choices)) > MAX_TERMS:

@@ -4,6 +4,7 @@ import graphlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -16,7 +17,7 @@ MAX_COMPARTMENTS = 200
 MAX_FLOWS = 2000
 
 Named = tuple[tuple[str, sp.Expr], ...]
-Text = str | float | sp.Expr
+Text: TypeAlias = str | float | sp.Expr
 
 
 @dataclass(frozen=True, repr=False)
@@ -155,6 +156,10 @@ class Model:
         sides = [(rf"\frac{{d{latex_name(n)}}}{{dt}}", rate) for n, rate in self._typed_equations]
         sides += [(latex_name(name), value) for name, value in self._typed_where]
         return aligned((left, latex_rate(right, self.compartments)) for left, right in sides)
+
+    def __hash__(self) -> int:
+        # Every run looks its model up in a cache, and hashing each rate would slow a fit.
+        return hash((self.compartments, self.parameters))
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"

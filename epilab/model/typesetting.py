@@ -44,7 +44,9 @@ def latex_name(name: str) -> str:
     \mu_{i} x_{1} \mathrm{birth}
     """
     letter, subscript = _split(name)
-    return _word(letter) + (f"_{{{_word(subscript)}}}" if subscript else "")
+    indices = subscript.isascii() and subscript.isalnum() and len(subscript) <= 3
+    below = subscript if indices and subscript not in GREEK else _word(subscript)
+    return _word(letter) + (f"_{{{below}}}" if subscript else "")
 
 
 def label(name: str) -> str:
@@ -70,7 +72,8 @@ def latex_rate(rate: sp.Expr, compartments: Collection[str]) -> str:
     order = {name: place for place, name in enumerate(compartments)}
 
     def place(factor: sp.Expr) -> int:
-        return max((order.get(str(symbol), -1) for symbol in factor.free_symbols), default=-2)
+        names = map(str, factor.free_symbols)
+        return max((order.get(name, -1 if name[0] == "N" else -2) for name in names), default=-3)
 
     def product(expression: sp.Expr) -> str:
         factors = sorted(expression.as_ordered_factors(), key=place)

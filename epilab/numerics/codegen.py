@@ -149,7 +149,7 @@ def compiled(
     state: tuple[str, ...],
     parameters: tuple[str, ...],
     arrays: bool = True,
-) -> Callable[[Sequence[Any]], Callable[[Any, Any], list[Any]]]:
+) -> Callable[[Any], Callable[[Any, Any], list[Any]]]:
     """A function from parameter values to f(t, y), which returns the expressions' values.
 
     >>> compiled((sp.sympify("a*x + 1"),), ("x",), ("a",))([2.0])(0.0, [3.0])
@@ -159,7 +159,7 @@ def compiled(
     outputs = [f"k{i}" for i in range(len(expressions))]
     body = [f"{program.state} = y", *program.lines(outputs, {}), f"return [{', '.join(outputs)}]"]
     outer = [*program.setup(), "def f(t, y):", *_indented(body), "return f"]
-    return _define(["def generated(p):", *_indented(outer)], arrays)  # type: ignore[no-any-return]
+    return _define(["def generated(p):", *_indented(outer)], arrays)
 
 
 @lru_cache(maxsize=64)
@@ -197,4 +197,4 @@ def stepper(model: Model, method: Tableau, arrays: bool) -> Callable[..., None]:
     body.append(f"record({program.state})")
     loop = [*program.setup(), f"{program.state} = y", "for start, h in zip(times, sizes):"]
     header = "def generated(times, sizes, y, p, record):"
-    return _define([header, *_indented(loop + _indented(body))], arrays)  # type: ignore[no-any-return]
+    return _define([header, *_indented(loop + _indented(body))], arrays)

@@ -31,7 +31,8 @@ def convergence(
     1e-9 of the largest compartment it shows that solver's own error, and the order means nothing.
 
     >>> decay = Model.from_flows([("I", None, "I")])
-    >>> convergence(decay, {"I": 1}, {}, (0, 1), steps=[0.02, 0.01], method="heun").round(1)["order"].tolist()
+    >>> table = convergence(decay, {"I": 1}, {}, (0, 1), steps=[0.02, 0.01], method="heun")
+    >>> table["order"].round(1).tolist()
     [nan, 2.0]
     """
     import pandas as pd

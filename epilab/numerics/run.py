@@ -65,7 +65,7 @@ class Run:
         f = compiled((expression,), model.compartments, model.parameters)
         t = self.t if self.runs is None else self.t[:, None]
         [values] = f(self._problem.values_at(self.t))(t, self._states.swapaxes(0, 1))
-        return values + np.zeros_like(self._states[:, 0])  # type: ignore[no-any-return]
+        return values + np.zeros_like(self._states[:, 0])
 
     def peak(self, what: str) -> Peak:
         """The largest value among the run's times, and when it occurs."""

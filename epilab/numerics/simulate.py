@@ -1,7 +1,7 @@
 """`simulate`: from a model and its numbers to a run."""
 
 import math
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -34,7 +34,7 @@ def simulate(
     With `h`, it takes Runge-Kutta steps of that size. `method` is "rk4" (the default), "euler",
     "heun", "midpoint", "rk38", "rk5" or a Tableau. A step is shortened to land on the end, on a
     change of a parameter, or on one of `times`. Without `h`, an adaptive solver chooses the steps.
-    `times` picks the times to report. A parameter may be a number, `Steps`, or an array for a batch.
+    `times` picks the times to report. A parameter is a number, `Steps`, or an array for a batch.
 
     >>> decay = Model.from_flows([("I", "R", "gamma*I")])
     >>> run = simulate(decay, {"I": 100, "R": 0}, {"gamma": 0.1}, (0, 2), h=1, method="euler")
@@ -63,7 +63,7 @@ def stepping(h: Any, method: str | Tableau | None) -> tuple[float, Tableau] | No
     size = number(h, "The step size h")
     if size <= 0:
         raise EpilabError(f"The step size h must be greater than 0, not {size:g}. Try h=0.1.")
-    if abs(sum(tableau.weights) - 1) > 1e-9:
+    if abs(float(sum(tableau.weights)) - 1) > 1e-9:
         raise EpilabError(
             f"The weights of {tableau.name} add up to {float(sum(tableau.weights)):.10g}, so no h "
             "would give the solution. They must add up to 1: write them as fractions, like '1/6'."
@@ -87,7 +87,7 @@ def _gathered(problem: Problem, times: Array, chunks: Any) -> Array:
 
 
 def _checked_times(times: Any, problem: Problem) -> Array:
-    if isinstance(times, Sized) and np.ndim(times[:1] if isinstance(times, range) else times):
+    if isinstance(times, range | list | tuple) or np.ndim(times):
         problem.check_size(len(times))
     wanted = np.atleast_1d(numbers(times, "`times`"))
     begin, end = problem.span
@@ -170,5 +170,7 @@ def _refined(times: Array, states: Array) -> Array:
     bend = (bends / (np.abs(curves).max(axis=0) + 1e-300)).max(axis=1)
     miss = np.maximum(np.append(bend, 0), np.append(0, bend)) * gaps / 8
     parts = np.clip(np.ceil(np.sqrt(miss / 1e-4)), 1, 20).astype(int)
-    extra = [np.linspace(*times[i : i + 2], parts[i] + 1)[1:-1] for i in np.flatnonzero(parts > 1)]
+    extra = [
+        np.linspace(times[i], times[i + 1], parts[i] + 1)[1:-1] for i in np.flatnonzero(parts > 1)
+    ]
     return np.unique(np.concatenate([times, *extra]))

@@ -76,7 +76,7 @@ class StepCheck:
             return next((size for size in _round_sizes_below(h) if error(size) <= GOOD), h / 1e9)
 
 
-def _telling_runs(problem: Problem) -> Array:
+def _telling_runs(problem: Problem) -> np.ndarray:
     """A sample of a batch's runs, among them those with the extreme value of each array."""
     arrays = [v for v in (*problem.start, *problem.params.values()) if isinstance(v, np.ndarray)]
     extremes = [place for values in arrays for place in (values.argmin(), values.argmax())]

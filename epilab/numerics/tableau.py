@@ -95,6 +95,9 @@ class Tableau:
             slopes.append(z * (1 + sum(float(a) * k for a, k in zip(row, slopes, strict=True))))
         return 1 + sum(float(b) * k for b, k in zip(self.weights, slopes, strict=True))
 
+    def __hash__(self) -> int:
+        return hash((self.name, self.stages))  # fractions are slow to hash
+
     def _cells(self) -> list[list[Any]]:
         rows = [[node, *row] for node, row in zip(self.nodes, self.rows, strict=True)]
         return [*rows, ["", *self.weights]]

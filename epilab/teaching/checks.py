@@ -1,6 +1,6 @@
 """Answer checks. They accept any equivalent number or formula, and hint without telling."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epilab.messages import EpilabError, listed, unknown
+from epilab.messages import EpilabError, as_html, listed, unknown
 from epilab.model.rates import parse_rate
 from epilab.model.typesetting import GREEK
-from epilab.views.picture import as_html
 
 
 @dataclass(frozen=True, repr=False)

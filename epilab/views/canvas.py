@@ -17,7 +17,7 @@ Limits = tuple[float, float]
 
 
 class Canvas:
-    """Turns panels into a PNG, reusing the background while their axes and legends stay the same."""
+    """Turns panels into a PNG, reusing the background while axes and legends stay the same."""
 
     def __init__(self, height: float) -> None:
         self.figure = Picture("", (8, height), layout="none")
@@ -73,6 +73,7 @@ class Canvas:
                 axes,
                 replace(panel, legend="above") if panel.legend == "best" else panel,
                 self.lines[-1],
+                len(panels),
             )
             for line in self.lines[-1]:
                 line.set_animated(True)
@@ -86,9 +87,9 @@ class Canvas:
         )
 
     def _limits(self, place: int, panel: Panel, axis: str) -> Limits:
-        """The panel's own limits, or ones that change only when the curves outgrow them or shrink."""
+        """The panel's own limits, or ones that change only when the curves no longer suit them."""
         if fixed := getattr(panel, f"{axis}lim"):
-            return fixed  # type: ignore[no-any-return]
+            return fixed
         values = np.concatenate([np.ravel(getattr(curve, axis)) for curve in panel.curves]).astype(
             float
         )

@@ -1,7 +1,7 @@
 """A model as a flow diagram: a row of boxes for each population, and an arrow for each flow."""
 
 from collections import defaultdict
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any
 
 import sympy as sp
@@ -19,7 +19,7 @@ from epilab.views.picture import Picture
 from epilab.views.scene import BLACK, colours
 
 # Lengths are in inches.
-_HALF, _LEVEL, _DROP, _FONT = 0.3, 0.42, 0.42, 13
+_HALF, _LEVEL, _DROP, _FONT = 0.3, 0.5, 0.42, 15
 Ends = tuple[str | None, str | None]
 
 
@@ -52,7 +52,7 @@ def diagram(model: Model) -> Picture:
 
 def _typeset(tex: str, plain: str) -> tuple[str, float]:
     """A label and its width. What Matplotlib cannot typeset is shown as typed."""
-    font = FontProperties(size=_FONT)
+    font = FontProperties(size=_FONT, math_fontfamily="cm")
     try:
         text = "$" + tex.replace(r"\frac", r"\dfrac") + "$"
         return text, text_to_path.get_text_width_height_descent(text, font, ismath=True)[0] / 72
@@ -73,7 +73,7 @@ def _draw_row(
     both = {name: (None, name) in words and (name, None) in words for name in row[1:]}
     gaps = [
         max(0.9, width(a, b) + 0.3, width(b, a) - half, width(a, None) + width(None, b) - half)
-        for a, b in zip(row, row[1:], strict=False)
+        for a, b in pairwise(row)
     ]
     left = max(
         width(None, row[0]) + 0.4 if (None, row[0]) in words else 0.15,
@@ -90,7 +90,7 @@ def _draw_row(
             n for (c, d), n in levels.items() if min(x[c], x[d]) < high and max(x[c], x[d]) > low
         ]
         levels[a, b] = max(crossed, default=0) + 1
-    y = top - _HALF - 0.2 - _LEVEL * max(levels.values(), default=0) - 0.2 * bool(levels)
+    y = top - _HALF - 0.35 - _LEVEL * max(levels.values(), default=0) - 0.25 * bool(levels)
 
     def anchor(name: str, detour: tuple[str, str]) -> float:
         """Where a detour meets a box, spread out so that nested ones do not cross."""
@@ -118,13 +118,13 @@ def _draw_row(
             _arrow(axes, (0.1, y), (left, y))
             _write(axes, left / 2, y + 0.06, text, va="bottom")
         else:
-            name = a or b or ""
-            side = (1 if a else -1) * both.get(name, False)
-            ends = [(x[name] + side * half / 2, y - _HALF - drop) for drop in (0, _DROP)]
+            box = a or b or ""
+            side = (1 if a else -1) * both.get(box, False)
+            ends = [(x[box] + side * half / 2, y - _HALF - drop) for drop in (0, _DROP)]
             _arrow(axes, *(ends if a else ends[::-1]))
             _write(
                 axes,
-                x[name] + side * 0.08,
+                x[box] + side * 0.08,
                 ends[1][1] - 0.04,
                 text,
                 va="top",
@@ -136,7 +136,7 @@ def _draw_row(
         axes.add_patch(
             FancyBboxPatch(corner, 2 * half, 2 * _HALF, style, fc=fill, ec=colour, lw=2.2)
         )
-        _write(axes, x[name], y, names[name][0], va="center", fontsize=17)
+        _write(axes, x[name], y, names[name][0], va="center", fontsize=20)
     below = any(None in ends and ends != (None, row[0]) for ends in words)
     overhang = width(row[-1], None) / (1 if both.get(row[-1]) else 2) + 0.1
     return y - _HALF - (_DROP + 0.45 if below else 0.15), x[row[-1]] + max(half, overhang) + 0.15
@@ -149,4 +149,10 @@ def _arrow(axes: Axes, *points: tuple[float, float]) -> None:
 
 
 def _write(axes: Axes, x: float, y: float, text: str, **style: Any) -> None:
-    axes.text(x, y, text, **{"ha": "center", "fontsize": _FONT, "color": BLACK, **style})
+    axes.text(
+        x,
+        y,
+        text,
+        math_fontfamily="cm",
+        **{"ha": "center", "fontsize": _FONT, "color": BLACK, **style},
+    )

@@ -19,7 +19,7 @@ from epilab.numerics.problem import Problem
 from epilab.numerics.simulate import simulate
 from epilab.numerics.tableau import Tableau
 from epilab.views.explorer import Explorer, Slider
-from epilab.views.plots import data_curves, observed, predicted, run_curves, shown
+from epilab.views.plots import data_curves, main_curve, observed, predicted, run_curves, shown
 from epilab.views.scene import Panel, Scene, short
 
 POINTS = 800  # about one for each pixel
@@ -70,7 +70,7 @@ def explore(
     marks = marks[(marks >= problem.span[0]) & (marks <= problem.span[1])]
     times = None if h else np.union1d(np.linspace(*problem.span, POINTS + 1), marks)
     reproduction = _quick_r0(model, first)
-    peaked = [name for name in model.infected if name in names] or names
+    main = main_curve(model, names)
 
     def draw(moved: dict[str, Any]) -> Scene:
         values = first | moved
@@ -78,8 +78,8 @@ def explore(
             {n: values[n] for n in group} for group in (model.compartments, model.parameters)
         )
         run = simulate(model, state, rates, problem.span, h=h, method=method, times=times)
-        peak, readout = run.peak(peaked[-1]), reproduction(values)
-        readout[f"peak of {peaked[-1]}"] = f"{short(peak.value)} at t = {short(peak.time)}"
+        peak, readout = run.peak(main), reproduction(values)
+        readout[f"peak of {main}"] = f"{short(peak.value)} at t = {short(peak.time)}"
         for one in series:
             guess = predicted(run, one)
             seen = np.where(np.isnan(guess), np.nan, one.values)
@@ -88,7 +88,10 @@ def explore(
         curves = run_curves(run, names, series) + dots
         return Scene([Panel(curves, xlabel, ylabel, "", problem.span, ylim, "y" * log)], readout)
 
-    usual = f"{', '.join(names)} over time. Run the cell for sliders: {', '.join(map(label, controls))}."
+    usual = (
+        f"{', '.join(names)} over time. Run the cell for sliders: "
+        f"{', '.join(map(label, controls))}."
+    )
     return Explorer(controls, draw, caption or usual)
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import ipywidgets as widgets
 import numpy as np
 
-from epilab.messages import EpilabError, collected_notices, unknown
+from epilab.messages import EpilabError, as_html, collected_notices, unknown
 from epilab.views.canvas import Canvas
-from epilab.views.picture import as_html, show_with_caption
+from epilab.views.picture import show_with_caption
 from epilab.views.scene import Scene, short
 
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
@@ -63,7 +63,7 @@ class Choice:
         )
 
 
-class Explorer(widgets.VBox):  # type: ignore[misc]
+class Explorer(widgets.VBox):
     """Calls `draw` with the controls' values after every move, and shows the scene it returns.
 
     `sliders` holds the controls, `readout` the numbers on show, `notes` any warnings, and `error`
@@ -133,7 +133,8 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
         self.readout, self.notes, self.error = scene.readout, list(dict.fromkeys(notes)), None
         self.image.value, self.image.layout.visibility = png, None
         numbers = "".join(
-            f'<span style="margin-right:1.6em; display:inline-block">{as_html(name)}: <b>{as_html(value)}</b></span> '
+            f'<span style="margin-right:1.6em; display:inline-block">{as_html(name)}: '
+            f"<b>{as_html(value)}</b></span> "
             for name, value in scene.readout.items()
         )
         cautions = "".join(f"<div><em>Note: {as_html(note)}</em></div>" for note in self.notes)

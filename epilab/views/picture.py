@@ -3,7 +3,6 @@
 import base64
 import io
 from collections.abc import Sequence
-from html import escape
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -12,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from epilab.messages import as_html
 from epilab.views.scene import GREY, Curve, Panel
 
 DPI = 100
@@ -31,18 +31,13 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def as_html(text: str) -> str:
-    """Text that stays text in a notebook: no tags, and no dollar signs for MathJax to pair."""
-    return escape(text).replace("$", "<span>$</span>")
-
-
 def as_label(text: str) -> str:
     """Text that Matplotlib shows as it is: no mathematics, and not hidden from the legend."""
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
 def show_with_caption(png: bytes, caption: str, extra: dict[str, Any] | None = None) -> None:
-    """Show a picture and its text alternative. JupyterLab drops an image's own, so it is a caption."""
+    """Show a picture, and its text alternative as a caption: JupyterLab drops an image's own."""
     from IPython.display import display
 
     bundle = {
@@ -72,13 +67,23 @@ class Picture(Figure):
         show_with_caption(png.getvalue(), self.caption)
 
 
-def picture(panels: Sequence[Panel], caption: str, height: float = 3.8) -> Picture:
-    """Panels side by side."""
+def picture(panels: Sequence[Panel], caption: str, height: float = 3.8, rows: int = 1) -> Picture:
+    """Panels side by side. If they would all have the same legend, they share one."""
     figure = Picture(caption, (8, height))
-    for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+    keys = {tuple((c.label, c.colour, c.style) for c in p.curves if c.label) for p in panels}
+    shared, columns = len(panels) > 1 and len(keys) == 1, len(panels) // rows
+    for axes, panel in zip(figure.subplots(rows, columns, squeeze=False).flat, panels, strict=True):
         lines = [draw_curve(axes, curve) for curve in panel.curves]
-        dress(axes, panel, lines)
+        dress(axes, panel, () if shared else lines, columns)
+    if shared and (named := _named(lines)):
+        figure.legend(
+            handles=named, loc="outside upper center", ncols=6, frameon=False, fontsize=FONT - 1
+        )
     return figure
+
+
+def _named(lines: Sequence[Line2D]) -> list[Line2D]:
+    return [line for line in lines if str(line.get_label() or "_")[0] != "_"]
 
 
 def draw_curve(axes: Axes, curve: Curve) -> Line2D:
@@ -87,7 +92,7 @@ def draw_curve(axes: Axes, curve: Curve) -> Line2D:
     return axes.plot(curve.x, curve.y, label=as_label(curve.label), **style)[0]
 
 
-def dress(axes: Axes, panel: Panel, lines: Sequence[Line2D] = ()) -> None:
+def dress(axes: Axes, panel: Panel, lines: Sequence[Line2D] = (), columns: int = 1) -> None:
     """Give the axes their labels, scales, limits and legend."""
     axes.set_xlabel(as_label(panel.xlabel), fontsize=FONT)
     axes.set_ylabel(as_label(panel.ylabel), fontsize=FONT)
@@ -106,13 +111,13 @@ def dress(axes: Axes, panel: Panel, lines: Sequence[Line2D] = ()) -> None:
         few_decades = name in panel.log and high < 200 * low
         logarithmic = LogLocator(subs=(1, 2, 5) if few_decades else (1,), numticks=7)
         axis.set_major_locator(
-            logarithmic if name in panel.log else MaxNLocator(6, steps=[1, 2, 5, 10])
+            logarithmic
+            if name in panel.log
+            else MaxNLocator(10 // columns + 1 if name == "x" else 6, steps=[1, 2, 5, 10])
         )
         axis.set_minor_locator(NullLocator())
         axis.set_major_formatter(FuncFormatter(_tick))
-    if named := [
-        line for line in lines if line.get_label() and not str(line.get_label()).startswith("_")
-    ]:
+    if named := _named(lines):
         place: dict[str, Any] = {"loc": panel.legend, "framealpha": 0.85, "edgecolor": "none"}
         if panel.legend == "above":
             place = {

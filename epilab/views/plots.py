@@ -84,7 +84,7 @@ def plot(
 def observed(
     data: Any, observe: Mapping[str, str] | None, model: Model, t0: float, **timing: Any
 ) -> list[Series]:
-    """Counts on the model's clock. A column that is named after a compartment needs no `observe`."""
+    """Counts on the model's clock. A column named after a compartment needs no `observe`."""
     if data is None:
         return []
     observe = observe or {name: name for name in pd.DataFrame(data) if name in model.compartments}
@@ -148,21 +148,28 @@ def data_curves(series: Sequence[Series], model: Model) -> list[Curve]:
     ]
 
 
+def main_curve(model: Model, names: Sequence[str]) -> str:
+    """The curve whose peak is worth reporting: the infectious, if they are shown."""
+    ill = [name for name in names if name in model.infected] or names
+    return next((name for name in ill if name[0] in "Ii"), ill[-1])
+
+
 def _describe(runs: Mapping[str, Run], names: Sequence[str]) -> str:
     text = f"{', '.join(names)} over time."
     [run, *others] = runs.values()
-    ill = [name for name in names if name in run.model.infected]
-    if ill and not others and run.runs is None:
-        peak = run.peak(ill[-1])
-        text += f" {ill[-1]} is highest, at {short(peak.value)}, when t = {short(peak.time)}."
+    if not others and run.runs is None:
+        name = main_curve(run.model, names)
+        peak = run.peak(name)
+        text += f" {name} is highest, at {short(peak.value)}, when t = {short(peak.time)}."
     return text
 
 
 def _fit(result: Fit, log: bool, xlabel: str) -> Picture:
     run, panels = result.run(), []
     for series in result.objective.series:
-        curves = run_curves(run, [series.what], [series]) + [
-            Curve(series.t, series.values, "data", style="dots")
+        curves = [
+            *run_curves(run, [series.what], [series]),
+            Curve(series.t, series.values, "data", style="dots"),
         ]
         panels.append(Panel(curves, xlabel, series.column, log="y" * log))
     return picture(
@@ -176,7 +183,7 @@ def _table(table: pd.DataFrame, log: bool, ylabel: str) -> Picture:
             table.index,
             table[name],
             str(name),
-            _IN_TURN[i % len(_IN_TURN)],
+            _IN_TURN[i % len(_IN_TURN)] if table.shape[1] > 1 else BLACK,
             "joined" if len(table) < 80 else "line",
         )
         for i, name in enumerate(table.select_dtypes("number"))
@@ -200,7 +207,9 @@ def _indices(indices: Mapping[str, float]) -> Picture:
     bars = axes.barh(range(len(names)), values, color=[RED if v > 0 else BLUE for v in values])
     dress(axes, Panel([], "change in R₀ (%) when the parameter rises by 1 %", ""))
     axes.set_yticks(range(len(names)), [as_label(label(str(name))) for name in names], fontsize=12)
-    axes.bar_label(bars, [f"{v:+.2f}".replace("-", "−") for v in values], padding=4)
+    axes.bar_label(
+        bars, [f"{v:+z.2f}".replace("-", "−").replace("+0.00", "0.00") for v in values], padding=4
+    )
     axes.axvline(0, color=BLACK, linewidth=1)
     axes.use_sticky_edges = False
     axes.margins(x=0.12)

@@ -8,7 +8,7 @@ from epilab.model.model import Model
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, ORANGE, RED, GREEN = "#0072B2", "#E69F00", "#D55E00", "#009E73"
-PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#222222", "#8A8A8A"
+PURPLE, SKY, BLACK, GREY, VIOLET = "#CC79A7", "#56B4E9", "#222222", "#8A8A8A", "#5B3794"
 COMPARTMENT_COLOURS = {
     "S": BLUE,
     "E": ORANGE,
@@ -18,7 +18,7 @@ COMPARTMENT_COLOURS = {
     "V": SKY,
     "D": BLACK,
 }
-OTHER_COLOURS = (PURPLE, SKY, BLACK, GREY, "#7A5195", "#8C6D31")
+OTHER_COLOURS = (PURPLE, SKY, BLACK, GREY, VIOLET, "#8C6D31")
 LINES = ("line", "dashed", "dash-dot", "dotted")
 
 
@@ -62,7 +62,7 @@ def colours(model: Model) -> dict[str, str]:
     """A colour for each compartment: by its first letter, or else by its part in the epidemic."""
     chosen = {n: COMPARTMENT_COLOURS.get(n[0].upper()) for n in model.compartments}
     for name in (n for n, colour in chosen.items() if colour is None):
-        suited = (RED, ORANGE) if name in model.infected else (BLUE, GREEN)
+        suited = (RED, VIOLET) if name in model.infected else (BLUE, GREEN)
         unused = [c for c in (*suited, *OTHER_COLOURS) if c not in chosen.values()]
         chosen[name] = unused[0] if unused else GREY
     return {name: colour or GREY for name, colour in chosen.items()}

@@ -1,0 +1,94 @@
+"""Exercises of lesson 5. They keep to the lesson's example, whatever the student has changed."""
+
+from typing import Any
+
+import sympy as sp
+
+from epilab.analysis.reproduction import r0
+from epilab.cases.reading import read_cases
+from epilab.fitting.fit import fit
+from epilab.messages import EpilabError, collected_notices, listed
+from epilab.model.model import Model
+from epilab.numerics.simulate import simulate
+from epilab.papers.counts import BOARDING_SCHOOL
+from epilab.teaching.checks import Answer, Exercises, Verdict
+
+check = Exercises()
+beta, gamma, q, mu, kappa = sp.symbols("beta gamma q mu kappa")
+EXAMPLE_R0 = beta / (gamma + q + mu)
+
+
+@check.exercise
+def isolation() -> Answer:
+    [critical] = sp.solve(EXAMPLE_R0 - 1, q)
+    return Answer(
+        critical,
+        "With the example's values, people must be isolated within about three days.",
+        "Set R0 = 1, and solve for q.",
+        [
+            (critical + mu, "That is very near, but leaves out natural death."),
+            (1 - 1 / EXAMPLE_R0.subs(q, 0), "That is a share, and q is a rate."),
+        ],
+    )
+
+
+@check.open_exercise
+def leaky_isolation(given: Any) -> Verdict:
+    if not isinstance(given, Model):
+        raise EpilabError("Give a model, made with el.Model.from_flows.")
+    if "Q" not in given.infected:
+        return Verdict(False, "People in Q now pass the disease on. Which list must Q be in?")
+    if "kappa" not in given.parameters:
+        return Verdict(
+            False, f"Call the new parameter kappa. Yours are {listed(given.parameters)}."
+        )
+    with collected_notices():
+        found = r0(given)
+    through_q = kappa * q / (sp.Symbol("epsilon") + mu)
+    return Answer(
+        EXAMPLE_R0 * (1 + through_q),
+        "Print its R0, and find the two terms: one for each place where people infect others.",
+        "Its R0 is not as expected. Change only the rate of infection.",
+        [(EXAMPLE_R0 * through_q, "Now only Q infects. I must still do so too.")],
+    ).judge(found)
+
+
+@check.exercise
+def new_cases() -> Answer:
+    flows = [("S", "I", "0.3*S*I/1000"), ("I", "R", "0.1*I"), ("S", "R", "0.01*S")]
+    run = simulate(Model.from_flows(flows), {"S": 999, "I": 1, "R": 0}, {}, (0, 1), times=[0, 1])
+    return Answer(
+        run["S -> I"][-1],
+        "Only the flow itself counts infections.",
+        "Simulate to day 1, and ask the run for 'S -> I'.",
+        [
+            (run["S"][0] - run["S"][-1], "That is the fall in S, and most of it is vaccination."),
+            (run["I"][-1] - run["I"][0], "That is the rise in I, which is less the recoveries."),
+            (run["I"][-1], "That is the level of I."),
+            (0.3 * 0.999, "That is the rate at the start of the day. It grows as the day goes on."),
+        ],
+    )
+
+
+@check.exercise
+def held_back() -> Answer:
+    school = Model.from_flows([("S", "I", "beta*S*I/763"), ("I", "R", "gamma*I")], infected=["I"])
+
+    def estimate(rows: int) -> float:
+        with collected_notices():
+            params = fit(
+                school,
+                read_cases(BOARDING_SCHOOL)[:rows],
+                observe={"in_bed": "I"},
+                initial={"S": 762, "I": 1, "R": 0},
+                free={"beta": (0.01, 5), "gamma": (0.01, 2)},
+                start="1978-01-21",
+            ).params
+        return float(params["beta"] / params["gamma"])
+
+    return Answer(
+        estimate(7),
+        "Once the peak has been seen, the estimate is near the final one. Try five rows, too.",
+        "Fit counts[:7], and divide beta by gamma.",
+        [(estimate(14), "That is the fit to all the rows.")],
+    )

@@ -1,0 +1,135 @@
+"""Displays and the explorer for the first half of lesson 2: the order conditions."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from epilab.model.typesetting import latex
+from epilab.numerics.order import Tree, density, differential, order, rooted_trees, size
+from epilab.numerics.tableau import METHODS, Tableau, step
+from epilab.teaching.showing import Formulas, wrapped
+from epilab.views.explorer import Choice, Explorer
+from epilab.views.picture import Picture
+from epilab.views.scene import BLACK, GREY, PURPLE, SKY, Curve, Panel, Scene
+
+# Where the general formulas read 0/0 there is a whole family of methods. These are one of each.
+_SPECIAL = [
+    METHODS["rk4"],
+    Tableau([["1/2"], [-1, 1], [-1, "3/2", "1/2"]], ["1/12", "2/3", "1/12", "1/6"]),
+    Tableau([[1], ["3/8", "1/8"], ["-1/2", "-1/2", 2]], ["1/6", 0, "2/3", "1/6"]),
+]
+_WEIGHTS = sp.symbols("a1:5")
+
+
+def matched(conditions: Mapping[sp.Expr, sp.Expr]) -> Formulas:
+    """Each condition (an expression that must be zero) beside the term that it comes from."""
+    lines = []
+    for term, condition in conditions.items():
+        constant, rest = condition.as_coeff_Add()
+        common, rest = rest.primitive()
+        kind, power = term.as_independent(sp.Symbol("h"))
+        by_weight = [
+            weight * sp.factor(part)
+            for weight in _WEIGHTS
+            if (part := sp.expand(rest).coeff(weight))
+        ]
+        left = wrapped(sp.Add(*by_weight), line=34)
+        lines.append(
+            rf"{latex(power)}\, {latex(kind)}: \quad & {left} = {latex(-constant / common)}"
+        )
+    return Formulas("\\begin{aligned}\n" + " \\\\[3pt]\n".join(lines) + "\n\\end{aligned}")
+
+
+def trees(highest: int = 4) -> Picture:
+    """The rooted trees, each with its term and the value that its condition must have."""
+    forest = [tree for nodes in range(1, highest + 1) for tree in rooted_trees(nodes)]
+    figure = Picture(
+        f"The {len(forest)} rooted trees with at most {highest} nodes, each with its term and "
+        "its number.",
+        (8, 2.3),
+    )
+    axes = figure.subplots()
+    axes.set_axis_off()
+
+    def draw(tree: Tree, x: float, y: float, spread: float) -> None:
+        axes.plot(x, y, "o", color=PURPLE if y else BLACK, markersize=8, zorder=3)
+        for i, branch in enumerate(tree):
+            further = x + spread * (i - (len(tree) - 1) / 2)
+            axes.plot([x, further], [y, y + 1], color=GREY)
+            draw(branch, further, y + 1, spread)
+
+    for place, tree in enumerate(forest):
+        x = place + 0.2 * size(tree)
+        draw(tree, x, 0, 0.3)
+        words = f"{differential(tree)}\n{Fraction(1, density(tree))}".replace("'", "′")
+        axes.text(x, -0.4, words, ha="center", va="top", fontsize=10, linespacing=1.6)
+    axes.set_ylim(-1.6, highest - 0.7)
+    return figure
+
+
+def family(formulas: Mapping[sp.Symbol, sp.Expr]) -> Explorer:
+    """The four-stage methods of order four, from formulas for their coefficients in p1 and p2."""
+    p1, p2 = sp.symbols("p1 p2")
+    names = [["q11"], ["q21", "q22"], ["q31", "q32", "q33"], ["a1", "a2", "a3", "a4"]]
+    coefficients = sp.lambdify([p1, p2], [[formulas[sp.Symbol(n)] for n in row] for row in names])
+    counts = np.array([8, 16, 32, 64])
+
+    def errors(method: Tableau) -> list[float]:
+        """The error at t = 2 on y' = y cos t, whose solution is exp(sin t)."""
+        found = []
+        for count in counts:
+            y, h = 1.0, 2 / count
+            for i in range(count):
+                y = step(lambda t, y: y * math.cos(t), i * h, y, h, method)
+            found.append(abs(y - math.exp(math.sin(2))))
+        return found
+
+    def member(u: Fraction, v: Fraction) -> Tableau | None:
+        try:
+            *rows, weights = coefficients(u, v)
+        except ZeroDivisionError:
+            return next((method for method in _SPECIAL if method.nodes[1:3] == (u, v)), None)
+        return Tableau(rows, weights)
+
+    u = np.linspace(0, 1, 400)
+    bent = (4 * u - 3) / np.where(abs(u - 2 / 3) > 0.05, 6 * u - 4, np.nan)  # where a4 = 0
+    walls = [([0, 1], [0, 1]), ([0.5, 0.5], [0, 1]), ([0, 1, 1, 0, 0], [0, 0, 1, 1, 0]), (u, bent)]
+    plane = [Curve(x, y, "" if i else "singular", GREY, "thin") for i, (x, y) in enumerate(walls)]
+    special = np.array([method.nodes[1:3] for method in _SPECIAL], float)
+    plane.append(Curve(special[:, 0], special[:, 1], "special", SKY, "rings"))
+    classic = Curve(2 / counts, errors(METHODS["rk4"]), "classic RK4", SKY, "dashed")
+
+    def draw(values: dict[str, Any]) -> Scene:
+        method = member(values["p1"], values["p2"])
+        if method is None:
+            readout = {"no method": "at a singular point the conditions have no solution"}
+        else:
+            readout = {
+                "order": str(order(method)),
+                "a": ", ".join(map(str, method.weights)),
+                "q": ";  ".join(", ".join(map(str, row)) for row in method.rows[1:]),
+            }
+        here = Curve([float(values["p1"])], [float(values["p2"])], "yours", PURPLE, "mark")
+        yours = Curve(
+            2 / counts, errors(method) if method else counts * np.nan, "yours", PURPLE, "joined"
+        )
+        left = Panel([*plane, here], "p₁", "p₂", "", (-0.04, 1.04), (-0.04, 1.04))
+        right = Panel(
+            [classic, yours], "step size h", "error", "", (0.025, 0.3), (1e-10, 1e-2), "xy"
+        )
+        return Scene([left, right], readout)
+
+    twelfths = {str(Fraction(k, 12)): Fraction(k, 12) for k in range(13)}
+    controls = {
+        "p1": Choice("p₁, time of k₂", twelfths, Fraction(1, 3)),
+        "p2": Choice("p₂, time of k₃", twelfths, Fraction(2, 3)),
+    }
+    caption = (
+        "Left: a choice of p₁ and p₂ among the singular curves. Right: "
+        "its error against h, parallel to that of RK4."
+    )
+    return Explorer(controls, draw, caption)

@@ -1,0 +1,187 @@
+"""Figures and explorers for the second half of lesson 2: the SIRC model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epilab.analysis.reproduction import r0
+from epilab.model.values import Array
+from epilab.numerics import adaptive
+from epilab.numerics.codegen import compiled
+from epilab.numerics.fixed_step import step_times
+from epilab.numerics.problem import Problem
+from epilab.numerics.simulate import simulate, solve_fixed
+from epilab.numerics.tableau import METHODS
+from epilab.papers import sirc as paper
+from epilab.views.explorer import Choice, Explorer, Slider
+from epilab.views.picture import Picture, draw_curve, dress, picture
+from epilab.views.scene import BLACK, GREY, PURPLE, RED, SKY, Curve, Panel, Scene, colours, short
+
+YEARS = "time (years)"
+_ONE_PERSON = 1 / 8e9
+
+
+def century(rk4: pd.DataFrame, rk45: pd.DataFrame) -> Picture:
+    """Each compartment over a hundred years, by two solvers."""
+    figure = Picture(
+        "Both solvers show shrinking waves that settle at the same level, but the waves are out "
+        "of step.",
+        (8, 6),
+    )
+    for axes, (name, colour) in zip(
+        figure.subplots(4, sharex=True), colours(paper.model).items(), strict=True
+    ):
+        curves = [
+            Curve(rk4.index, rk4[name], "RK4, h = 0.05", colour),
+            Curve(rk45.index, rk45[name], "RK45", BLACK, "thin"),
+        ]
+        lines = [draw_curve(axes, curve) for curve in curves]
+        lines[0].set_linewidth(1.6)
+        dress(
+            axes,
+            Panel([], YEARS * (name == "C"), f"share {name}", legend="above"),
+            lines * (name == "S"),
+        )
+    return figure
+
+
+def first_wave(solutions: Mapping[str, pd.DataFrame]) -> Picture:
+    """I over the first years, on a plain and on a logarithmic axis."""
+    looks = ((BLACK, "dashed"), (SKY, "line"), (RED, "line"))
+    curves = [
+        Curve(frame.index, frame["I"].abs(), name, *look)
+        for (name, frame), look in zip(solutions.items(), looks, strict=False)
+    ]
+    return picture(
+        [
+            Panel(curves, YEARS, "infectious share, I", xlim=(0, 9)),
+            Panel(curves, YEARS, "size of I, logarithmic", "", (0, 9), (1e-35, 1), "y"),
+        ],
+        "The solutions put the wave in different years. "
+        "The logarithmic plot shows that the deeper the trough, the later the wave.",
+    )
+
+
+def stability(z: float) -> Picture:
+    """RK4's stability region, and its factor on the negative axis, with one z marked."""
+    rk4, line = METHODS["rk4"], np.linspace(-3.1, 0, 200)
+    left = Panel(
+        [Curve([z], [0], style="mark")],
+        "real part of z",
+        "imaginary part",
+        "shaded: one step shrinks y",
+        (-4, 2),
+        (-3.3, 3.3),
+    )
+    curves = [
+        Curve(line, np.exp(line), "true", RED),
+        Curve(line, rk4.amplification(line), "RK4", SKY),
+        Curve([z], [rk4.amplification(z)], style="mark"),
+    ]
+    figure = picture(
+        [left, Panel(curves, "z = hλ", "factor of one step", legend="upper center")],
+        "The thesis's step lies on the edge of RK4's stability region, where a step multiplies "
+        "by about 1 and should by 0.06.",
+    )
+    x, y = np.meshgrid(np.linspace(-4, 2, 200), np.linspace(-3.3, 3.3, 200))
+    figure.axes[0].contourf(
+        x, y, abs(rk4.amplification(x + 1j * y)), [0, 1], colors=[SKY], alpha=0.4
+    )
+    figure.axes[0].annotate("the thesis's hλ", (z, 0), (9, -4), textcoords="offset points")
+    return figure
+
+
+def equal_work(tables: Mapping[str, pd.DataFrame]) -> Picture:
+    """Error against work for two methods."""
+    curves = [
+        Curve(t["work"], t["error"], name, colour, "joined")
+        for (name, t), colour in zip(tables.items(), (SKY, PURPLE), strict=True)
+    ]
+    return picture(
+        [Panel(curves, "work (slopes taken in ten years)", "largest error", log="xy")],
+        "With little work the two methods are equally poor. "
+        "With more, the fifth-order method pulls ahead.",
+    )
+
+
+def _two_scales(
+    curves: list[Curve], span: tuple[float, float], top: float, floor: float
+) -> list[Panel]:
+    person = Curve(span, [_ONE_PERSON] * 2, "one person on Earth", GREY, "dotted")
+    unnamed = [Curve(c.x, np.abs(c.y), "", c.colour, c.style) for c in curves]
+    return [
+        Panel(curves, YEARS, "infectious share, I", "", span, (-0.03 * top, top)),
+        Panel([*unnamed, person], YEARS, "size of I, logarithmic", "", span, (floor, 1), "y"),
+    ]
+
+
+def _wave(t: Array, ill: Array) -> str:
+    """The first peak after the first trough."""
+    peaks = np.flatnonzero((ill[1:-1] > ill[:-2]) & (ill[1:-1] >= ill[2:]) & (ill[1:-1] > 1e-5)) + 1
+    return f"year {t[peaks[0]]:.2f}" if len(peaks) else f"none in {t[-1]:g} years"
+
+
+def step_and_method() -> Explorer:
+    """A method and a step size against the converged curve."""
+    problem = Problem.checked(paper.model, paper.start, paper.params, (0, 10))
+    years = np.linspace(*problem.span, 1001)
+    truth = adaptive.solve(problem, years)[:, 1]
+
+    def draw(values: dict[str, Any]) -> Scene:
+        h, method = values["h"], METHODS[values["method"]]
+        t = step_times(problem, h, None)
+        ill = solve_fixed(problem, t, h, method)[:, 1]
+        sane = np.logical_and.accumulate(np.abs(ill) < 1)
+        readout = {
+            "first wave": _wave(t, ill)
+            if sane.all()
+            else f"none, it blows up in year {t[sane][-1]:.2f}",
+            "converged": _wave(years, truth),
+            "slopes a year": short(method.stages / h),
+        }
+        curves = [
+            Curve(years, truth, "converged", RED),
+            Curve(t[sane], ill[sane], "yours", BLACK, "dashed"),
+        ]
+        return Scene(_two_scales(curves, problem.span, 0.05, 1e-50), readout)
+
+    sizes = (0.005, 0.008, 0.01, 0.0125, 0.016, 0.02, 0.025, 0.03, 0.04, 0.05, 0.06)
+    controls = {
+        "h": Choice("h, step in years", {f"{h:g}": h for h in sizes}, paper.h),
+        "method": Choice("method", {method.name: key for key, method in METHODS.items()}, "rk4"),
+    }
+    return Explorer(
+        controls,
+        draw,
+        "I by the chosen method and step, against the converged curve, on two scales.",
+    )
+
+
+def parameters() -> Explorer:
+    """The converged solution, as four parameters move."""
+    model, years = paper.model, np.linspace(0, 30, 1501)
+    reproduction = compiled((r0(model),), (), model.parameters)
+
+    def draw(values: dict[str, Any]) -> Scene:
+        params = {**paper.params, **values}
+        ill = simulate(model, paper.start, params, (0, 30), times=years)["I"]
+        readout = {
+            "R₀": short(reproduction([params[name] for name in model.parameters])(0, [])[0]),
+            "first wave": _wave(years, ill),
+            "lowest I": short(ill.min()) if ill.min() > 1e-300 else "below 1e-300",
+        }
+        return Scene(_two_scales([Curve(years, ill, "", RED)], (0, 30), 0.1, 1e-80), readout)
+
+    controls = {
+        "beta": Slider("β, transmission per year", 60, 300, paper.params["beta"], 5),
+        "sigma": Slider("σ, share reinfected", 0, 0.5, paper.params["sigma"], 0.01),
+        "delta": Slider("δ, R to C, per year", 0.2, 3, paper.params["delta"], 0.1),
+        "gamma": Slider("γ, C to S, per year", 0.1, 2, paper.params["gamma"], 0.05),
+    }
+    return Explorer(
+        controls,
+        draw,
+        "Thirty years of I on two scales: sharp waves, with deep troughs that grow shallower.",
+    )

@@ -1,0 +1,127 @@
+import ast
+import importlib.util
+import re
+import subprocess
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+
+import epilab as el
+from epilab.classroom.lessons import lessons
+from epilab.classroom.saving import WIDGET_VIEW, drop_live_views
+from epilab.cli import main
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def test_copy_never_overwrites(tmp_path, capsys):
+    main(["copy", str(tmp_path)])
+    first, second, *_ = sorted(tmp_path.iterdir())
+    first.write_text("my work")
+    second.unlink()
+    main(["copy", str(tmp_path)])
+    assert first.read_text() == "my work"
+    assert second.read_bytes() == lessons()[1].read_bytes()
+    assert f"kept yours {first.name}" in capsys.readouterr().out
+
+
+def test_an_unknown_lesson_lists_the_known_ones(capsys):
+    with pytest.raises(SystemExit):
+        main(["present", "09"])
+    assert "'05'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("solutions", [False, True])
+def test_handouts_stand_alone(tmp_path, solutions):
+    main(["handouts", str(tmp_path), *["--solutions"] * solutions])
+    for lesson in lessons():
+        page = (tmp_path / f"{lesson.stem}.html").read_text(encoding="utf-8")
+        assert (
+            page.count("data:image/png") == lesson.read_text(encoding="utf-8").count('"alt":') > 0
+        )
+        assert ("<summary>Solution" in page) == solutions
+        assert "Exercise 1" in page
+        prose = re.sub(r"<pre.*?</pre>|<code.*?</code>", "", page, flags=re.DOTALL)
+        assert not re.findall(r'\$|\\[a-z]+|src="http|<script|No description', prose)
+
+
+def test_saving_leaves_other_widgets_alone():
+    ours = {"metadata": {"epilab": "explorer"}, "data": {WIDGET_VIEW: 1, "image/png": "x"}}
+    theirs = {"metadata": {}, "data": {WIDGET_VIEW: 1}}
+    drop_live_views({"cells": [{"outputs": [ours, theirs]}, {}]})
+    assert (list(ours["data"]), list(theirs["data"])) == (["image/png"], [WIDGET_VIEW])
+
+
+def test_the_three_lists_of_requirements_are_in_step():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lines = (ROOT / "requirements.txt").read_text().lower().replace("_", "-").splitlines()
+    tested = {r.name: r.specifier for r in (Requirement(x) for x in lines if x and x[0] != "#")}
+    for needed in map(
+        Requirement, project["dependencies"] + project["optional-dependencies"]["test"]
+    ):
+        assert all(pin.version in needed.specifier for pin in tested[needed.name])
+    python, pip, packages = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert (pip, packages) == ("pip", {"pip": ["-r requirements.txt", "."]})
+    assert (
+        python.removeprefix("python=")
+        in Requirement("python" + project["requires-python"]).specifier
+    )
+
+
+def test_a_folder_imports_only_from_those_above_it():
+    layers = [
+        "messages",
+        "model",
+        "numerics",
+        "analysis",
+        "cases",
+        "fitting",
+        "views",
+        "papers",
+        "teaching",
+        "classroom",
+    ]
+    for place, layer in enumerate(layers[1:], 1):
+        for file in (ROOT / "epilab" / layer).rglob("*.py"):
+            nodes = ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+            modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+            used = {module.split(".")[1] for module in modules if module.startswith("epilab.")}
+            assert used <= set(layers[: place + 1]), file
+
+
+def test_every_export_loads_and_is_in_the_reference():
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    for name in el.__all__:
+        assert getattr(el, name).__doc__
+        assert f"el.{name}" in reference
+
+
+def test_run_py_installs_once_and_again_only_when_it_must(tmp_path, monkeypatch):
+    for name in ("run.py", "requirements.txt", "pyproject.toml"):
+        (tmp_path / name).write_bytes((ROOT / name).read_bytes())
+    spec = importlib.util.spec_from_file_location("run", tmp_path / "run.py")
+    spec.loader.exec_module(script := importlib.util.module_from_spec(spec))
+    installs = []
+
+    def create(*_, **__):
+        script.PYTHON.parent.mkdir(parents=True, exist_ok=True)
+        script.PYTHON.touch()
+
+    def install(*_, **__):
+        installs.append(1)
+        if len(installs) == 1:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(script.venv, "create", create)
+    monkeypatch.setattr(subprocess, "run", install)
+    with pytest.raises(SystemExit, match="same command again"):
+        script.set_up()
+    script.set_up()
+    script.set_up()
+    assert len(installs) == 2
+    (tmp_path / "requirements.txt").write_text("numpy")
+    script.set_up()
+    assert len(installs) == 3

@@ -1,0 +1,17 @@
+import warnings
+
+import pytest
+from hypothesis import settings
+
+import epilab as el
+
+settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def notices_must_be_expected():
+    """A test that does not ask for a notice fails if it gets one."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", el.EpilabWarning)
+        yield

@@ -1,0 +1,126 @@
+"""What nbval does not see: execution counts, explorers at their ends, and the folded solutions."""
+
+import ast
+import re
+
+import nbformat
+import pytest
+from examples import quietly
+
+from epilab.classroom.lessons import lessons
+from epilab.classroom.saving import WIDGET_VIEW
+from epilab.papers import indonesia, sir, tuban
+from epilab.views.explorer import Explorer
+
+EACH = pytest.mark.parametrize("path", lessons(), ids=lambda path: path.name[:2])
+EXERCISES = {"00": 1, "01": 6, "02": 6, "03": 6, "04": 6, "05": 4}
+MODELS = {"01": sir.model, "03": indonesia.model, "04": tuban.model}
+
+
+def run_cell(source, names):
+    """Run a cell, and return what it would show."""
+    tree = ast.parse(source)
+    last = tree.body.pop() if isinstance(tree.body[-1], ast.Expr) else None
+    quietly(exec, compile(tree, "cell", "exec"), names)
+    return last and quietly(eval, compile(ast.Expression(last.value), "cell", "eval"), names)
+
+
+def spoiled(answer):
+    """An answer of the same kind that is wrong."""
+    if isinstance(answer, str):
+        return "euler" if answer.startswith("rk") else f"2*({answer})"
+    if isinstance(answer, list):
+        return list(map(spoiled, answer))
+    if hasattr(answer, "weights"):
+        return type(answer)(answer.rows, sorted(answer.weights))
+    if hasattr(answer, "flows"):
+        return answer.from_equations(
+            answer.equations | {"I": answer.equations["I"] * 2 + answer.equations["Q"]},
+            answer.infected,
+        )
+    return 3 * answer
+
+
+def faults_at_the_ends(explorer):
+    faults = []
+    for name, slider in explorer.sliders.items():
+        first, pictures = slider.value, set()
+        if hasattr(slider, "options"):
+            ends = slider.options[0][1], slider.options[-1][1]
+        else:
+            ends = [
+                slider.base**end if hasattr(slider, "base") else end
+                for end in (slider.min, slider.max)
+            ]
+        for end in ends:
+            slider.value = end
+            pictures.add(bytes(explorer.image.value))
+            if explorer.error or re.search(r"\b(nan|inf)\b", str(explorer.readout)):
+                faults.append((name, end, explorer.error, explorer.readout))
+        if len(pictures) < 2:
+            faults.append((name, "changes nothing"))
+        slider.value = first
+    return faults
+
+
+@EACH
+def test_stored_outputs_are_whole_and_portable(path):
+    notebook = nbformat.read(path, as_version=4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert "widgets" not in notebook.metadata
+    for output in (output for cell in code for output in cell.outputs):
+        assert output.output_type != "error"
+        assert WIDGET_VIEW not in output.get("data", {})
+        assert not re.search(r"\.py\b|Warning", output.get("text", ""))
+        if "image/png" in output.get("data", {}):
+            assert len(output.metadata["image/png"]["alt"]) > 12
+
+
+@EACH
+def test_links_lead_somewhere_and_on_to_the_next_lesson(path):
+    cells = nbformat.read(path, as_version=4).cells
+    names = [lesson.name for lesson in lessons()]
+    assert set(
+        re.findall(r"\]\((\S+?)\)", "".join(c.source for c in cells if c.cell_type == "markdown"))
+    ) <= set(names)
+    assert names[(names.index(path.name) + 1) % len(names)] in cells[-1].source
+
+
+@EACH
+def test_explorers_and_solutions_in_their_context(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, solved, explorers = {}, 0, 0
+    for cell in nbformat.read(path, as_version=4).cells:
+        if cell.cell_type == "code":
+            shown = run_cell(cell.source, names)
+            if "exercise" in cell.metadata.get("tags", ()):
+                assert shown.passed is None
+                asked = cell.source.splitlines()[-1]
+            if isinstance(shown, Explorer):
+                assert faults_at_the_ends(shown) == []
+                explorers += 1
+        elif "<summary>Solution" in cell.source:
+            assert cell.metadata.tags == ["solution"]
+            [solution] = re.findall(r"```python\n(.*?)\n```", cell.source, re.DOTALL)
+            assert solution.endswith(asked)
+            own = dict(names)
+            verdict = run_cell(solution, own)
+            assert verdict.passed, (asked, verdict)
+            exercise, variable = re.fullmatch(r'check\("(\w+)", (\w+)\)', asked).groups()
+            assert quietly(own["check"], exercise, spoiled(own[variable])).passed is False, asked
+            solved += 1
+    assert solved == len(names["check"].judges) >= EXERCISES[path.name[:2]]
+    assert explorers
+    if path.name[:2] in MODELS:  # the figures and checks use the paper's module
+        assert names["model"] == MODELS[path.name[:2]]
+
+
+def test_an_explorer_that_breaks_at_one_end_is_caught():
+    import epilab as el
+
+    model = el.Model.from_flows([(None, "I", "a*I^2")])
+    [fault] = faults_at_the_ends(el.explore(model, {"I": 1}, {"a": 0.01}, (0, 10), {"a": (0, 1)}))[
+        :1
+    ]
+    assert fault[:2] == ("a", 1)

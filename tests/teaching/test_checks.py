@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+import sympy as sp
+
+from epilab.teaching import compare
+from epilab.teaching.checks import Answer
+from epilab.teaching.exercises import indonesia, own_model, sir, sirc, start, tuban
+
+FORMULA = Answer("beta/(gamma + mu_2)", "praise", "hint", [("beta/gamma", "deaths")])
+b, g, m = sp.symbols("beta gamma mu_2", positive=True)
+
+
+@pytest.mark.parametrize(
+    "given", ["1/(gamma/beta + mu_2/beta)", "β/(μ2 + γ)", b / (g + m), 2 * b / (2 * g + 2 * m)]
+)
+def test_any_equivalent_formula_passes(given):
+    assert FORMULA.judge(given)
+
+
+@pytest.mark.parametrize(
+    "given", [0.25, 0.2501, "1/4", sp.Rational(1, 4), np.float32(0.25), np.array([0.25])]
+)
+def test_any_equivalent_number_passes(given):
+    assert Answer(0.25, "praise", "hint").judge(given)
+
+
+def test_wrong_answers_get_their_hints():
+    assert FORMULA.judge("beta/gamma").message == "deaths"
+    assert FORMULA.judge("1.001*beta/(gamma + mu_2)").message == "hint"
+    assert "formula" in FORMULA.judge(3).message
+    assert "close" in Answer(100, "praise", "hint").judge(101).message
+    assert not Answer(1e-9, "praise", "hint").judge(0)
+
+
+@pytest.mark.parametrize("module", [start, sir, sirc, indonesia, tuban, own_model])
+def test_every_check_refuses_nonsense_without_raising(module):
+    for name in module.check.judges:
+        assert module.check(name, ...).passed is None
+        for nonsense in (None, "<b>", float("nan"), -123456.0, [1, 2, 3, 4], {}, True, [[1], 2]):
+            verdict = module.check(name, nonsense)
+            assert verdict.passed is False, (name, nonsense)
+            assert "<b>" not in verdict._repr_html_()
+
+
+@pytest.mark.parametrize("module", [start, sir, sirc, indonesia, tuban, own_model])
+def test_each_likely_mistake_is_recognised_and_no_hint_tells_the_answer(module):
+    for name in module.check.judges:
+        exercise = getattr(module, name)
+        if exercise.__code__.co_argcount:
+            continue
+        answer = exercise()
+        for wrong, hint in answer.mistakes:
+            assert repr(answer.judge(wrong)) == f"Not yet. {hint}"
+            if isinstance(answer.value, float):
+                assert f"{answer.value:.3g}" not in hint + answer.hint
+
+
+def test_verdicts_are_worked_out():
+    table = compare({"a": "0.9", "b": "0.90", "c": "2"}, {"a": 0.86, "b": 0.86, "c": 2.9})
+    assert table["verdict"].tolist() == ["agrees", "differs by 4.7 %", "last digit differs"]

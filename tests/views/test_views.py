@@ -1,0 +1,120 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from examples import PARAMS, SIR, START
+from PIL import Image
+
+import epilab as el
+from epilab.views.canvas import Canvas
+from epilab.views.explorer import Slider
+from epilab.views.scene import Curve, Panel
+
+RUN = el.simulate(SIR, START, PARAMS, (0, 160), times=range(161))
+
+
+def explorer(**options):
+    return el.explore(SIR, START, PARAMS, (0, 160), **{"sliders": {"beta": (0.05, 1.0)}, **options})
+
+
+def test_a_move_changes_picture_and_readout_and_reset_restores_them():
+    first, second = explorer(), explorer()
+    before = bytes(first.image.value), dict(first.readout)
+    assert first.readout == {"R₀": "3", "peak of I": "301 at t = 38.4"}
+    first.sliders["beta"].value = 0.5
+    assert first.readout["R₀"] == "5"
+    assert bytes(first.image.value) != before[0]
+    assert (bytes(second.image.value), second.readout) == before
+    first.children[0].children[-1].click()
+    assert (bytes(first.image.value), first.readout) == before
+    assert PARAMS["beta"] == 0.3
+
+
+def test_the_error_against_data_follows_the_sliders():
+    dates = pd.date_range("2021-07-01", periods=61)
+    data = pd.DataFrame({"new": np.append(np.nan, -np.diff(RUN["S"][:61]))}, dates)
+    live = explorer(data=data, observe={"new": "S -> I"})
+    assert live.readout["MAPE, new"] == "0.0 %"
+    live.set(beta=0.31)
+    assert float(live.readout["MAPE, new"][:-2]) > 5
+
+
+def test_a_move_that_fails_says_so_and_recovers():
+    model = el.Model.from_flows([(None, "I", "a*I^2")])
+    live = el.explore(model, {"I": 1}, {"a": 0.01}, (0, 10), {"a": (0, 1)})
+    live.set(a=0.5)
+    assert "t = 2" in live.error
+    assert "No picture" in live.children[-1].value
+    live.set(a=0.02)
+    assert live.error is None
+
+
+def test_a_warning_is_shown_inside_the_explorer():
+    live = explorer(h=2, sliders={"gamma": (0.1, 1.0)})
+    live.set(gamma=1)
+    assert "too large" in live.children[-1].value
+
+
+@pytest.mark.parametrize(("low", "high"), [(1e-9, 2e-8), (0, 2e-8), (1e-12, 1)])
+def test_a_tiny_value_keeps_its_digits(low, high):
+    widget = Slider("α", low, high, 6.2e-9).widget()
+    assert widget.value == 6.2e-9
+    assert getattr(widget, "label", None) == "6.2e-9" or widget.readout_format == ".3g"
+
+
+def test_a_blitted_frame_is_the_frame_that_a_fresh_canvas_draws():
+    def panels(height):
+        return [Panel([Curve([0, 1, 2], [0, height, 0], "a")], "x", "y")]
+
+    used = Canvas(3)
+    for height in (1, 100, 0.01):
+        used.render(panels(height))
+    again, fresh = (
+        np.array(Image.open(io.BytesIO(c.render(panels(1))))) for c in (used, Canvas(3))
+    )
+    assert fresh.shape == (300, 800, 4)
+    assert np.array_equal(again, fresh)
+
+
+@pytest.mark.parametrize(
+    ("sliders", "words"),
+    [
+        ({"bta": (0, 1)}, "Did you mean"),
+        ({"beta": (1, 0)}, "rising"),
+        ({"beta": (1, 2)}, "outside"),
+        ({}, "at least one"),
+    ],
+)
+def test_bad_sliders(sliders, words):
+    with pytest.raises(el.EpilabError, match=words):
+        explorer(sliders=sliders)
+
+
+def test_users_text_stays_text():
+    name = r"_<img src=x> $\oops$"
+    data = pd.DataFrame({name: RUN["I"]})
+    live = explorer(data=data, observe={name: "I"})
+    assert "<img" not in live.children[-1].value
+    figure = el.plot(RUN, data=data, observe={name: "I"}, xlabel=name)
+    figure.canvas.draw()
+    assert len(figure.axes[0].get_legend().get_texts()) == 2
+
+
+def test_plot_draws_each_kind_of_subject():
+    [axes] = el.plot(RUN).axes
+    assert [line.get_label() for line in axes.lines] == ["S", "I", "R"]
+    assert np.array_equal(axes.lines[1].get_ydata(), RUN["I"])
+    assert [line.get_label() for line in el.plot({"a": RUN, "b": RUN}, "I").axes[0].lines] == [
+        "a",
+        "b",
+    ]
+    batch = el.simulate(SIR, START, {**PARAMS, "beta": [0.2, 0.3]}, (0, 9))
+    assert len(el.plot(batch).axes[0].lines) == 6
+    assert [bar.get_width() for bar in el.plot({"beta": 1.0, "mu": -0.2}).axes[0].patches] == [
+        -0.2,
+        1,
+    ]
+    assert "S to I, I to R" in el.plot(SIR).caption
+    with pytest.raises(el.EpilabError, match="not this list"):
+        el.plot([1, 2])
