@@ -84,4 +84,4 @@ def _format_warning(message: Any, category: type[Warning], *args: Any, **kwargs:
     return _format_other_warning(message, category, *args, **kwargs)
 
 
-warnings.formatwarning = _format_warning  # type: ignore[assignment]
+warnings.formatwarning = _format_warning

@@ -46,3 +46,16 @@ def deadline(seconds: float, message: str) -> Iterator[None]:
     except Expired:
         finished.set()
         raise NoClosedForm(message) from None
+
+
+@contextmanager
+def symbolic(what: str) -> Iterator[None]:
+    """Give symbolic work its time, and say what to do if no formula comes of it."""
+    try:
+        with deadline(SYMBOLIC_SECONDS, f"it took more than {SYMBOLIC_SECONDS:g} s"):
+            yield
+    except NoClosedForm as reason:
+        raise NoClosedForm(
+            f"No closed form was found for {what} of this model: {reason}. Pass the parameter "
+            "values too, and you get numbers."
+        ) from None

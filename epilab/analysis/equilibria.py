@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epilab.analysis.deadline import NoClosedForm
+from epilab.analysis.deadline import NoClosedForm, symbolic
 from epilab.analysis.elimination import Solution
 from epilab.analysis.populations import is_conserved, populations, size_parameter
-from epilab.analysis.reproduction import symbolic
 from epilab.analysis.stability import is_stable, spectrum
 from epilab.analysis.steady_states import (
     exact_values,

@@ -1,6 +1,7 @@
-"""Which terms of a model are new infections."""
+"""Which terms of a model are new infections, and the matrices F and V that follow."""
 
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import sympy as sp
 
@@ -99,3 +100,49 @@ def _unlisted(model: Model, entering: list[Flow]) -> tuple[str, ...]:
         for flow in entering
         if flow.source is not None and at_zero(flow.rate, infected) != 0
     )
+
+
+@lru_cache(maxsize=64)
+def linearised(model: Model, during_outbreak: bool = False) -> list[sp.ImmutableMatrix]:
+    """F and V, with the uninfected compartments still as symbols.
+
+    During an outbreak, factors such as 1/N and 1/(1 + a*I) keep the infected in them.
+    """
+    infected = list(map(sp.Symbol, model.infected))
+    new, equations = new_infections(model).rates, model.equations
+    held: dict[sp.Expr, sp.Symbol] = {}
+
+    def holding(rate: sp.Expr) -> sp.Expr:
+        if rate.is_Add:
+            return sp.Add(*map(holding, rate.args))
+        if not rate.is_Mul:
+            return rate
+        return sp.Mul(
+            *(
+                holding(f) if at_zero(f, infected) == 0 else held.setdefault(f, sp.Dummy())
+                for f in rate.args
+            )
+        )
+
+    def slope(rate: sp.Expr, x: sp.Symbol) -> sp.Expr:
+        rate = holding(rate) if during_outbreak else rate
+        along = at_zero(rate, [other for other in infected if other != x])
+        along = along.replace(
+            lambda part: isinstance(part, sp.Min | sp.Max), partial(_near_zero, x)
+        )
+        at_start = sp.powsimp(along.diff(x), combine="exp").xreplace({x: sp.S.Zero})
+        return at_start.xreplace({letter: factor for factor, letter in held.items()})
+
+    parts = [new[n] for n in model.infected], [new[n] - equations[n] for n in model.infected]
+    return [
+        sp.ImmutableMatrix([[slope(rate, x) for x in infected] for rate in rates])
+        for rates in parts
+    ]
+
+
+def _near_zero(x: sp.Symbol, kink: sp.Expr) -> sp.Expr:
+    """For small positive I, min(a*I, capacity) is a*I, and max(a*I, 0) is max(a, 0)*I."""
+    small = [part for part in kink.args if at_zero(part, [x]) == 0]
+    if not kink.has(x) or not small or (isinstance(kink, sp.Max) and len(small) < len(kink.args)):
+        return kink
+    return x * kink.func(*(at_zero(part.diff(x), [x]) for part in small))

@@ -3,21 +3,18 @@
 See van den Driessche and Watmough (2002), Mathematical Biosciences 180, 29-48.
 """
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import lru_cache, partial, reduce
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
-from sympy.polys.matrices import DomainMatrix
 
-from epilab.analysis.deadline import SYMBOLIC_SECONDS, NoClosedForm, deadline
+from epilab.analysis.deadline import symbolic
 from epilab.analysis.disease_free import ask_for_state, disease_free_state
-from epilab.analysis.infections import new_infections
+from epilab.analysis.formulas import generation_formula, no_way_out, radius_formula, tidy
+from epilab.analysis.infections import linearised, new_infections
 from epilab.analysis.steady_states import exact_values, substituted
 from epilab.messages import EpilabError, collected_notices, listed, notice
-from epilab.model.flows import at_zero
 from epilab.model.model import Model, require_model
 from epilab.model.values import Array, constant_values
 from epilab.numerics.run import Run
@@ -31,19 +28,6 @@ class NextGeneration(NamedTuple):
     K: Any
 
 
-@contextmanager
-def symbolic(what: str) -> Iterator[None]:
-    """Give symbolic work its time, and say what to do if no formula comes of it."""
-    try:
-        with deadline(SYMBOLIC_SECONDS, f"it took more than {SYMBOLIC_SECONDS:g} s"):
-            yield
-    except NoClosedForm as reason:
-        raise NoClosedForm(
-            f"No closed form was found for {what} of this model: {reason}. Pass the parameter "
-            "values too, and you get numbers."
-        ) from None
-
-
 def next_generation_matrix(
     model: Model,
     params: Mapping[str, float] | None = None,
@@ -54,7 +38,7 @@ def next_generation_matrix(
     if params is None:
         with symbolic("the next-generation matrix"):
             new, onward = _at_disease_free(model, None, disease_free)
-            return NextGeneration(new, onward, _generation(new, onward))
+            return NextGeneration(new, onward, generation_formula(new, onward))
     new, onward = _at_disease_free(model, params, disease_free)
     return _numeric(new, onward, model)
 
@@ -78,7 +62,7 @@ def r0(
     if params is not None:
         return float(_radius(next_generation_matrix(model, params, disease_free=disease_free).K))
     with symbolic("R0"):
-        formula = _symbolic_radius(_generation(*_at_disease_free(model, None, disease_free)))
+        formula = radius_formula(generation_formula(*_at_disease_free(model, None, disease_free)))
     if sizes := [name for name in model.compartments if formula.has(sp.Symbol(name))]:
         notice(
             f"R0 depends on the size of the population. In the formula, {listed(sizes)} stands "
@@ -94,7 +78,7 @@ def r_effective(run: Run) -> Array:
     for note in new_infections(run.model).notes:
         notice(note)
     matrices = []
-    for matrix in _linearised(run.model):
+    for matrix in linearised(run.model, during_outbreak=True):
         entries = np.array([run[entry] for entry in matrix])
         matrices.append(np.moveaxis(entries, 0, -1).reshape(*entries.shape[1:], *matrix.shape))
     return _radius(_numeric_generation(matrices[0], matrices[1], run.model))
@@ -130,39 +114,6 @@ def sensitivity(
     return {name: index(name) for name in model.parameters}
 
 
-@lru_cache(maxsize=64)
-def _linearised(model: Model) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
-    """F and V with no one infected, and the other compartments still as symbols."""
-    infected = list(map(sp.Symbol, model.infected))
-    new, equations = new_infections(model).rates, model.equations
-
-    def slope(rate: sp.Expr, x: sp.Symbol) -> sp.Expr:
-        along = at_zero(rate, [other for other in infected if other != x])
-        along = along.replace(lambda part: isinstance(part, sp.Min | sp.Max), partial(near_zero, x))
-        return sp.powsimp(along.diff(x), combine="exp")
-
-    def near_zero(x: sp.Symbol, kink: sp.Expr) -> sp.Expr:
-        """For small positive I, min(a*I, capacity) is a*I, and max(a*I, 0) is max(a, 0)*I."""
-        small = [part for part in kink.args if at_zero(part, [x]) == 0]
-        if (
-            not kink.has(x)
-            or not small
-            or (isinstance(kink, sp.Max) and len(small) < len(kink.args))
-        ):
-            return kink
-        return x * kink.func(*(at_zero(part.diff(x), [x]) for part in small))
-
-    def jacobian(rates: list[sp.Expr]) -> sp.ImmutableMatrix:
-        slopes = [[slope(rate, x) for x in infected] for rate in rates]
-        zeros = dict.fromkeys(infected, sp.S.Zero)
-        return sp.ImmutableMatrix([[entry.xreplace(zeros) for entry in row] for row in slopes])
-
-    return (
-        jacobian([new[name] for name in model.infected]),
-        jacobian([new[name] - equations[name] for name in model.infected]),
-    )
-
-
 def _at_disease_free(model: Model, params: Any, given: Any) -> tuple[sp.Matrix, sp.Matrix]:
     require_model(model)
     infections = new_infections(model)
@@ -174,7 +125,7 @@ def _at_disease_free(model: Model, params: Any, given: Any) -> tuple[sp.Matrix, 
     for note in infections.notes:
         notice(note)
     values = {} if params is None else exact_values(constant_values(model, params))
-    matrices = _linearised(model)
+    matrices = linearised(model)
     needed = {str(s) for m in matrices for s in m.free_symbols} & set(model.compartments)
     state = disease_free_state(model, values, given, infections.susceptible, needed)
 
@@ -193,7 +144,7 @@ def _at_disease_free(model: Model, params: Any, given: Any) -> tuple[sp.Matrix, 
         value = substituted(entry, values).xreplace(state | totals)
         if value.has(sp.zoo, sp.nan):
             raise ask_for_state("A population is empty, so R0 divides by zero.", sorted(needed))
-        return value if value.is_number else _tidy(value)
+        return value if value.is_number else tidy(value)
 
     new, onward = (sp.Matrix(matrix).applyfunc(evaluated) for matrix in matrices)
     return new, onward
@@ -214,19 +165,10 @@ def _numeric(new: sp.Matrix, onward: sp.Matrix, model: Model) -> NextGeneration:
     return results[0]
 
 
-def _no_way_out(model: Model | None = None) -> EpilabError:
-    among = f" {listed(model.infected)}" if model else ""
-    return EpilabError(
-        f"The infected compartments{among} do not empty even without new infections, so R0 would "
-        "be infinite. Check that each has a way out and that no rate is negative, or say which "
-        "terms are new infections with new_infections={...}."
-    )
-
-
 def _numeric_generation(new: Array, onward: Array, model: Model) -> Array:
     rates = np.linalg.eigvals(onward).real
     if (rates.min(axis=-1) <= 1e-14 * np.abs(rates).max(axis=-1)).any():
-        raise _no_way_out(model)
+        raise no_way_out(model)
     generation = new @ np.linalg.inv(onward)
     if generation.min() < -1e-9 * np.abs(generation).max():
         raise EpilabError(
@@ -238,73 +180,3 @@ def _numeric_generation(new: Array, onward: Array, model: Model) -> Array:
 
 def _radius(matrix: Array) -> Any:
     return np.abs(np.linalg.eigvals(matrix)).max(axis=-1)
-
-
-def _generation(new: sp.Matrix, onward: sp.Matrix) -> sp.Matrix:
-    """F V⁻¹. Each entry goes through the algebra as one letter, which keeps the formulas short."""
-    letters: dict[sp.Expr, sp.Symbol] = {}
-
-    def lettered(entry: sp.Expr) -> sp.Expr:
-        sign = -1 if entry.could_extract_minus_sign() else 1
-        return entry if entry == 0 else sign * letters.setdefault(sign * entry, sp.Dummy())
-
-    f, v = DomainMatrix.from_Matrix(new.applyfunc(lettered)).unify(
-        DomainMatrix.from_Matrix(onward.applyfunc(lettered))
-    )
-    back = {letter: entry for entry, letter in letters.items()}
-    if sp.expand(sp.numer(sp.together(v.domain.to_sympy(v.det()).xreplace(back)))) == 0:
-        raise _no_way_out()
-    product = (f.to_field() * v.to_field().inv()).to_Matrix()
-
-    def shortest(entry: sp.Expr) -> sp.Expr:
-        forms = (sp.factor(entry), sp.factor_terms(sp.expand(entry)))  # the second: route by route
-        return _tidy(min((form.xreplace(back) for form in forms), key=sp.count_ops))
-
-    return product.applyfunc(shortest)
-
-
-def _tidy(formula: sp.Expr) -> sp.Expr:
-    """The factored form, unless that is longer or the formula is too large to try."""
-    if sp.count_ops(formula) > 60 or not formula.is_rational_function():
-        return formula
-    return min(sp.factor(formula), formula, key=sp.count_ops)
-
-
-def _symbolic_radius(generation: sp.Matrix) -> sp.Expr:
-    """The largest eigenvalue, block by block: one block for each strain, typically."""
-    radii = []
-    for block in generation.strongly_connected_components():
-        radii += _block_radii(generation.extract(block, block))
-    radii = list(dict.fromkeys(_tidy(radius) for radius in radii if radius != 0))
-    return sp.Max(*radii, evaluate=False) if len(radii) > 1 else sp.Add(*radii)
-
-
-def _block_radii(block: sp.Matrix) -> list[sp.Expr]:
-    random = np.random.default_rng(0)
-    symbols = sorted(block.free_symbols, key=str)
-    trial = block.xreplace(
-        {s: sp.Rational(int(random.integers(1000, 3000)), 10007) for s in symbols}
-    )
-    x = sp.Dummy()
-    coefficients = trial.evalf(50).charpoly(x).all_coeffs()
-    scale = max(abs(c) ** sp.Rational(1, k) for k, c in enumerate(coefficients[1:], 1))
-    powers = [k for k, c in enumerate(coefficients) if k and abs(c) > 1e-30 * scale**k]
-    # Only the sums of principal minors that are not zero need to be worked out as formulas.
-    if not powers:
-        return []
-    step = int(np.gcd.reduce(powers))
-    if max(powers) > 2 * step:
-        raise NoClosedForm(f"R0 is a root of a polynomial of degree {max(powers) // step}")
-
-    def trace_of_power(power: int) -> sp.Expr:
-        times = partial(sp.Matrix.multiply, dotprodsimp=False)  # SymPy would multiply out
-        return reduce(times, [block] * power).trace()
-
-    first = _tidy(trace_of_power(step) / step)
-    if max(powers) == step:
-        return [first ** sp.Rational(1, step)]
-    if block.shape == (2, 2):
-        gap = (block[0, 0] - block[1, 1]) ** 2 + 4 * block[0, 1] * block[1, 0]
-    else:
-        gap = 2 * trace_of_power(2 * step) / step - first**2
-    return [((first + sp.sqrt(gap)) / 2) ** sp.Rational(1, step)]

@@ -21,7 +21,9 @@ mtd[columnalign=right] { text-align: -webkit-right; text-align: -moz-right; }
 details { border-left: 4px solid #009E73; padding-left: 1em; }
 img, table, details { break-inside: avoid; }
 """
-_CODE_OR_MATHS = re.compile(r"<pre.*?</pre>|<code.*?</code>|\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)
+_CODE_OR_MATHS = re.compile(
+    r"<pre.*?</pre>|<code.*?</code>|<.*?>|\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL
+)
 
 
 def handout(lesson: Path, solutions: bool) -> str:

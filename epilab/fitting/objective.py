@@ -11,7 +11,7 @@ from epilab.fitting.losses import LOSSES, residuals, score, usable
 from epilab.fitting.observations import Series, line_up
 from epilab.messages import EpilabError, listed, notice, unknown
 from epilab.model.model import Model, require_model
-from epilab.model.observables import is_flow, level, with_counters
+from epilab.model.observables import flow_rate, is_flow, level, with_counters
 from epilab.model.values import Array, as_dict, check_parameter_names, number
 from epilab.numerics import adaptive
 from epilab.numerics.codegen import compiled
@@ -179,6 +179,8 @@ def objective(
     fixed |= {name: number((given | lows)[name], repr(name)) for name in extra}
     for one in series:
         _report_unusable(one, loss)
+        if is_flow(one.what):
+            flow_rate(model, one.what)  # an unknown flow is refused here, not inside the search
     steps = stepping(h, None)
     return Objective(model, fixed, ranges, series, t0, loss, steps[0] if steps else None)
 

@@ -84,12 +84,12 @@ def _draw_row(
     # Flows that skip a box, or lead back, run above the row. The shorter ones stay lower.
     detours = [(a, b) for a, b in words if a and b and row.index(b) != row.index(a) + 1]
     levels: dict[tuple[str, str], int] = {}
-    for a, b in sorted(detours, key=lambda ends: abs(x[ends[0]] - x[ends[1]])):
-        low, high = sorted((x[a], x[b]))
+    for detour in sorted(detours, key=lambda ends: abs(x[ends[0]] - x[ends[1]])):
+        low, high = sorted(x[name] for name in detour)
         crossed = [
             n for (c, d), n in levels.items() if min(x[c], x[d]) < high and max(x[c], x[d]) > low
         ]
-        levels[a, b] = max(crossed, default=0) + 1
+        levels[detour] = max(crossed, default=0) + 1
     y = top - _HALF - 0.35 - _LEVEL * max(levels.values(), default=0) - 0.25 * bool(levels)
 
     def anchor(name: str, detour: tuple[str, str]) -> float:

@@ -143,7 +143,7 @@ class Explorer(widgets.VBox):
         )
 
     def _ipython_display_(self) -> None:
-        # One bundle: a live kernel shows the widget, and a saved notebook falls back on the picture.
+        # One bundle: a live kernel shows the widget, and a saved notebook the picture.
         view = {"version_major": 2, "version_minor": 0, "model_id": self.model_id}
         show_with_caption(bytes(self.image.value), self.caption, {WIDGET_VIEW: view})
 

@@ -90,7 +90,7 @@ def test_a_continuum_is_reported_as_one():
     with pytest.warns(el.EpilabWarning, match="continuum"):
         [line] = el.equilibria(SIR, PARAMS, total=1000)
     assert (line.free, line.endemic, line.stable) == (("S",), False, None)
-    assert line.state["R"].subs("S", 300) == 700
+    assert float(line.state["R"].subs("S", 300)) == 700
     with pytest.warns(el.EpilabWarning, match="total="):
         rays = el.equilibria(sir_with(("R", "S", "0.01*R")), PARAMS)
     assert [(ray.endemic, len(ray.free)) for ray in rays] == [(False, 1), (True, 1)]

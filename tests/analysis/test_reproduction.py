@@ -219,7 +219,7 @@ def test_symbolic_work_gives_way_to_a_message(monkeypatch):
         while True:
             sum(range(100))
 
-    monkeypatch.setattr(reproduction, "SYMBOLIC_SECONDS", 0.05)
+    monkeypatch.setattr("epilab.analysis.deadline.SYMBOLIC_SECONDS", 0.05)
     monkeypatch.setattr(reproduction, "_at_disease_free", forever)
     with pytest.raises(el.EpilabError, match="Pass the parameter values"):
         el.r0(SIR)

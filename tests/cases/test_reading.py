@@ -49,7 +49,7 @@ RESAVED = {
     "UTF-16 without BOM": TEXT.encode("utf-16-le"),
     "separator line": "sep=;\n" + TEXT.replace(",", ";"),
     "decimal commas": CLEAN.to_csv(sep=";", decimal=","),
-    "titles and notes": f"COVID-19, Tuban\nExported,2020-06-20\n\n{TEXT}\n,,,\nSource: the province\n",
+    "titles and notes": f"Tuban\nExported,2020-06-20\n\n{TEXT}\n,,,\nSource: the province\n",
     "a row of units": TEXT.replace("\n", "\n,(people),(people),(people)\n", 1),
     "spaces": TEXT.replace(",", " , "),
     "trailing separators": TEXT.replace("\n", ",\n"),
@@ -92,7 +92,8 @@ def test_code_pages(read, name, page):
 
 
 def test_stacked_regions(read):
-    text = ' Day_reported, Code, Area, New_cases\n2021-01-02,NA,"Isle, North",4\n2021-01-02,XS,South,9\n2021-01-03,XS,South,7\n'
+    text = ' Day_reported, Code, Area, New_cases\n2021-01-02,NA,"Isle, North",4\n'
+    text += "2021-01-02,XS,South,9\n2021-01-03,XS,South,7\n"
     assert by_date(read(text, columns=["new cases"], where={"code": "NA"})) == {"2021-01-02": 4}
     assert read(text, where={"Area": "south"})["New_cases"].tolist() == [9, 7]
     assert read(text, duplicates="sum")["New_cases"].tolist() == [13, 7]

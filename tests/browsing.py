@@ -1,0 +1,129 @@
+"""Jupyter servers on this computer, and Chromium to look at them. The benchmarks use these too."""
+
+import contextlib
+import os
+import re
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import time
+
+from playwright.sync_api import expect, sync_playwright
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+LAPTOP = {"width": 1366, "height": 768}
+PATIENCE = 180_000  # milliseconds
+RAW_TEX = re.compile(r"\$|\\[a-z]{2,}")
+
+
+@contextlib.contextmanager
+def served(home, *arguments):
+    """Run an epilab command that serves on loopback, and yield its address and its token."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    token = secrets.token_hex(16)
+    options = ["--no-browser", f"--port={port}"]
+    if arguments[0] == "lab":
+        options += ["--allow-root", "--ip=127.0.0.1", "--expose-app-in-browser"]
+        options += [f"--IdentityProvider.token={token}", "--LabApp.news_url=None"]
+        options += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    # Every cell is drawn, not only those in view, so that a test can read the whole page.
+    settings = home / "config/lab/user-settings/@jupyterlab"
+    for name, content in {
+        "notebook-extension/tracker": '{"windowingMode": "none"}',
+        "apputils-extension/notification": '{"fetchNews": "false"}',
+    }.items():
+        file = settings / f"{name}.jupyterlab-settings"
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(content)
+    private = {"JUPYTER_CONFIG_DIR": str(home / "config"), "JUPYTER_DATA_DIR": str(home / "data")}
+    with (home / "log").open("w") as log:
+        command = [sys.executable, "-m", "epilab", *map(str, arguments), *options]
+        server = subprocess.Popen(command, env=os.environ | private, stdout=log, stderr=log)
+    try:
+        for _ in range(600):
+            with socket.socket() as probe:
+                if server.poll() is not None or probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            time.sleep(0.1)
+        assert server.poll() is None, (home / "log").read_text()
+        yield f"http://127.0.0.1:{port}", token
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+@contextlib.contextmanager
+def browser_page(viewport=LAPTOP):
+    """A page that can reach only this computer. `page.refused` lists what else it asked for."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM)
+        page = browser.new_page(viewport=viewport)
+        page.set_default_timeout(PATIENCE)
+        page.refused = []
+
+        def refuse(route):
+            page.refused.append(route.request.url)
+            route.abort()
+
+        page.route(re.compile(r"^https?://(?!127\.0\.0\.1[:/])"), refuse)
+        yield page
+        browser.close()
+
+
+def command(page, name):
+    page.evaluate("name => window.jupyterapp.commands.execute(name).then(() => null)", name)
+
+
+def open_lesson(page, server, name):
+    address, token = server
+    page.goto(f"{address}/lab/workspaces/{secrets.token_hex(4)}/tree/{name}?token={token}")
+    page.locator(".jp-Notebook .jp-Cell").first.wait_for()
+    page.wait_for_function(
+        "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
+    )
+
+
+def run_all(page):
+    command(page, "notebook:run-all-cells")
+    expect(page.locator(".jp-InputPrompt", has_text="*")).to_have_count(0, timeout=PATIENCE)
+
+
+def shut_down_kernel(page):
+    page.evaluate("window.jupyterapp.shell.currentWidget.sessionContext.shutdown()")
+
+
+def explorers(page):
+    return page.locator(".widget-vbox:has(> img.widget-image)")
+
+
+def move_and_see(explorer):
+    """Move each slider by a key, and wait for a new picture."""
+    picture = explorer.locator("img.widget-image")
+    for handle in explorer.locator(".noUi-handle").all():
+        before = picture.get_attribute("src")
+        at_top = handle.get_attribute("aria-valuenow") == handle.get_attribute("aria-valuemax")
+        handle.press("ArrowLeft" if at_top else "ArrowRight")
+        expect(picture).not_to_have_attribute("src", before, timeout=30_000)
+    expect(explorer).not_to_contain_text("No picture")
+
+
+def raw_tex(page):
+    """The rendered text that still looks like TeX, once MathJax has had time to finish."""
+    for _ in range(60):
+        texts = page.evaluate(
+            """() => [...document.querySelectorAll('.jp-RenderedMarkdown, .jp-RenderedLatex')]
+                .map(node => {
+                    const copy = node.cloneNode(true);
+                    copy.querySelectorAll('pre, code, mjx-container').forEach(x => x.remove());
+                    return copy.textContent;
+                })"""
+        )
+        assert texts
+        if not (found := [text for text in texts if RAW_TEX.search(text)]):
+            break
+        page.wait_for_timeout(500)
+    return found + page.locator("mjx-merror").all_inner_texts()
