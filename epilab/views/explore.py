@@ -88,10 +88,7 @@ def explore(
         curves = run_curves(run, names, series) + dots
         return Scene([Panel(curves, xlabel, ylabel, "", problem.span, ylim, "y" * log)], readout)
 
-    usual = (
-        f"{', '.join(names)} over time. Run the cell for sliders: "
-        f"{', '.join(map(label, controls))}."
-    )
+    usual = f"{', '.join(names)} over time, with sliders for {', '.join(map(label, controls))}."
     return Explorer(controls, draw, caption or usual)
 
 

@@ -35,7 +35,9 @@ class Slider:
         # The browser's slider rounds to seven decimals, so finer ones slide over something else.
         if low > 0 and ((high >= 1000 * low and not self.step) or step < 1e-6):
             ends = {"min": math.log10(low), "max": math.log10(high)}
-            log_step = (ends["max"] - ends["min"]) / 100
+            # The browser snaps this slider to its steps, so the first value must lie on one.
+            log_step, offset = (ends["max"] - ends["min"]) / 100, math.log10(self.value / low)
+            log_step = offset / math.ceil(offset / log_step) if offset else log_step
             return widgets.FloatLogSlider(**ends, step=log_step, readout_format=".3g", **common)
         if step < 1e-6:
             values = sorted({*np.linspace(low, high, 101).tolist(), self.value})
@@ -85,7 +87,7 @@ class Explorer(widgets.VBox):
         self.notes: Sequence[str] = ()
         self.error: str | None = None
         self.image = widgets.Image(
-            format="png", tooltip=caption, layout={"max_width": "100%", "align_self": "flex-start"}
+            format="png", layout={"max_width": "100%", "align_self": "flex-start"}
         )
         self._words = widgets.HTML(layout={"min_height": "2.2em"})
         self._update()  # a mistake in the first scene is the caller's, and is raised
@@ -96,7 +98,7 @@ class Explorer(widgets.VBox):
         reset.on_click(lambda _: self.set(**self._first))
         longest = max(len(control.label) for control in controls.values())
         for slider in self.sliders.values():
-            slider.layout.width = f"{15 + 0.55 * longest:.1f}em"
+            slider.layout.width = f"{19 + 0.55 * longest:.1f}em"
             slider.style.description_width = f"{0.55 * longest + 0.5:.1f}em"
             slider.observe(self._moved, "value")
         row = widgets.Box([*self.sliders.values(), reset], layout={"flex_flow": "row wrap"})

@@ -61,7 +61,7 @@ def test_dragging_leaves_no_queue_and_a_tiny_slider_moves(page, lab, tmp_path):
 import time
 import epilab as el
 model = el.Model.from_flows([("S", "I", "a*S*I"), ("I", "R", "g*I")], infected=["I"])
-start, rates = {"S": 1e8, "I": 1e3, "R": 0}, {"a": 6.2e-9, "g": 0.1}
+start, rates = {"S": 1e8, "I": 1e3, "R": 0}, {"a": 6.2e-9, "g": 0.1234}
 live = el.explore(model, start, rates, (0, 99), {"g": (0.05, 1), "a": (1e-9, 2e-8)})
 live.sliders["g"].observe(lambda _: time.sleep(0.3), "value")  # a kernel much slower than a hand
 live"""
@@ -71,7 +71,10 @@ live"""
     open_lesson(page, lab, "drag.ipynb")
     run_all(page)
     explorer = explorers(page).first
-    expect(explorer).to_contain_text("6.20e-9", timeout=PATIENCE)
+    explorer.wait_for()
+    page.wait_for_timeout(1500)  # time for the page to send back a value, if it had rounded one
+    for first_value in ("6.20e-9", "0.1234", "start): 5.02"):
+        expect(explorer).to_contain_text(first_value)
     explorer.locator("img").evaluate(
         "img => { window.frames_seen = 0; img.addEventListener('load', () => frames_seen++) }"
     )
@@ -81,7 +84,7 @@ live"""
     page.mouse.move(track["x"] + track["width"] + 20, track["y"], steps=60)
     page.mouse.up()
     at_release = page.evaluate("frames_seen")
-    expect(explorer).to_contain_text("start): 0.62", timeout=60_000)
+    expect(explorer).to_contain_text("start): 0.62", timeout=30_000)
     assert page.evaluate("frames_seen") - at_release <= 3
     move_and_see(explorer)
     expect(explorer).not_to_contain_text("6.20e-9")

@@ -34,10 +34,8 @@ def spoiled(answer):
     if hasattr(answer, "weights"):
         return type(answer)(answer.rows, sorted(answer.weights))
     if hasattr(answer, "flows"):
-        return answer.from_equations(
-            answer.equations | {"I": answer.equations["I"] * 2 + answer.equations["Q"]},
-            answer.infected,
-        )
+        flows = [(f.source, f.target, f.rate * (1 + (f.target == "I"))) for f in answer.flows]
+        return answer.from_flows(flows, answer.infected)
     return 3 * answer
 
 
