@@ -18,7 +18,9 @@ def usual_way(explorer):
 
     def draw(**values):
         panels = explorer._draw(values).panels
-        _, row = plt.subplots(1, len(panels), squeeze=False, figsize=explorer._canvas.figure.get_size_inches())
+        _, row = plt.subplots(
+            1, len(panels), squeeze=False, figsize=explorer._canvas.figure.get_size_inches()
+        )
         for axes, panel in zip(row[0], panels, strict=True):
             for curve in panel.curves:
                 axes.plot(curve.x, curve.y, label=curve.label)
@@ -43,7 +45,9 @@ def sweep(sliders):
             values = [value for _, value in slider.options][:: -(-len(slider.options) // 12)]
         else:
             values = np.linspace(slider.min, slider.max, 12).tolist()
-        yield from ((name, value) for value in [*(v for v in values if v != slider.value), slider.value])
+        yield from (
+            (name, value) for value in [*(v for v in values if v != slider.value), slider.value]
+        )
 
 
 def timed(slider, value):

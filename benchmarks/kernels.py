@@ -21,12 +21,25 @@ def main():
         with tempfile.TemporaryDirectory() as folder:
             NotebookClient(notebook, resources={"metadata": {"path": folder}}).execute()
         first = next(cell for cell in notebook.cells if cell.cell_type == "code")
-        began, ended = (datetime.fromisoformat(c.metadata.execution["iopub.status.busy"]) for c in (first, probe))
+        began, ended = (
+            datetime.fromisoformat(c.metadata.execution["iopub.status.busy"])
+            for c in (first, probe)
+        )
         found = json.loads("".join(o.get("text", "") for o in probe.outputs).split("MEASURED")[1])
 
         cpu = f"{found['cpu']:.0f} s of CPU"
-        report(f"{number}: Run All, seconds", (ended - began).total_seconds(), cpu, at_most=45 if number == "04" else 20)
+        report(
+            f"{number}: Run All, seconds",
+            (ended - began).total_seconds(),
+            cpu,
+            at_most=45 if number == "04" else 20,
+        )
         before = f"{found['memory'] / 1e6:.0f} MB before them"
-        report(f"{number}: MB after 1,000 moves", found["memory after moves"] / 1e6, before, at_most=400)
+        report(
+            f"{number}: MB after 1,000 moves",
+            found["memory after moves"] / 1e6,
+            before,
+            at_most=400,
+        )
         for name, ours, theirs in found["moves"]:
             faster(f"{number}: move of {name} / interact", ours, theirs, 6 if number == "03" else 4)

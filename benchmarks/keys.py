@@ -32,7 +32,11 @@ def main():
         f"{IMPORT}\nin_kernel.usual_way(live)[0]",
     ]
     notebook.cells = list(map(nbformat.v4.new_code_cell, sources))
-    with tempfile.TemporaryDirectory() as folder, served(Path(folder), "lab", folder) as server, browser_page({"width": 1366, "height": 1600}) as page:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        served(Path(folder), "lab", folder) as server,
+        browser_page({"width": 1366, "height": 1600}) as page,
+    ):
         nbformat.write(notebook, Path(folder) / "keys.ipynb")
         open_lesson(page, server, "keys.ipynb")
         run_all(page)
@@ -41,6 +45,8 @@ def main():
         for turn in range(42):
             page.wait_for_timeout(300)
             page.evaluate("window.took = 0")
-            page.locator(".jp-CodeCell").nth(turn % 2).locator(".noUi-handle").first.press("ArrowRight")
+            page.locator(".jp-CodeCell").nth(turn % 2).locator(".noUi-handle").first.press(
+                "ArrowRight"
+            )
             times[turn % 2].append(page.wait_for_function("window.took").json_value() / 1000)
     faster("key press to picture / interact", *(statistics.median(t[1:]) for t in times), 2.5)

@@ -28,7 +28,13 @@ def compare():
 
     pack = epipack.EpiModel(list("SEIR"), initial_population_size=p["N"])
     pack.set_processes(
-        [("S", "I", p["eta"] * p["alpha"] * p["N"], "E", "I"), ("E", p["beta"], "I"), ("I", p["delta"], "R"), ("S", p["nu"], "R"), (None, p["mu"] * p["N"], "S")]
+        [
+            ("S", "I", p["eta"] * p["alpha"] * p["N"], "E", "I"),
+            ("E", p["beta"], "I"),
+            ("I", p["delta"], "R"),
+            ("S", p["nu"], "R"),
+            (None, p["mu"] * p["N"], "S"),
+        ]
         + [(name, p["mu"] + p["mu_i"] * (name == "I"), None) for name in "SEIR"],
         allow_nonzero_column_sums=True,
     )
@@ -42,7 +48,10 @@ def compare():
 
     exact = truth(p)
     assert error(ours(), exact) < 1e-7
-    for name, theirs in {"PyGOM": lambda: gom.integrate(DAYS[1:])[:, 2], "epipack": run_epipack}.items():
+    for name, theirs in {
+        "PyGOM": lambda: gom.integrate(DAYS[1:])[:, 2],
+        "epipack": run_epipack,
+    }.items():
         errors = f"(errors {error(ours(), exact):.0e}, {error(theirs(), exact):.0e})"
         faster(f"adaptive, daily output / {name}", *seconds(ours, theirs, repeats=50), 1, errors)
 

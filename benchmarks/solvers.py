@@ -22,7 +22,12 @@ def slopes(params):
         S, E, I, R = y
         infection = eta * alpha * I * S
         return np.array(
-            [mu * N - infection - (mu + nu) * S, infection - (beta + mu) * E, beta * E - (delta + mu + mu_i) * I, delta * I + nu * S - mu * R]
+            [
+                mu * N - infection - (mu + nu) * S,
+                infection - (beta + mu) * E,
+                beta * E - (delta + mu + mu_i) * I,
+                delta * I + nu * S - mu * R,
+            ]
         )
 
     return f
@@ -54,7 +59,9 @@ def rk4():
         return y
 
     assert error(simulate(h=0.01)["I"], vector_loop()[:, 2]) < 1e-12
-    faster("RK4, 6,100 steps / NumPy-vector loop", *seconds(lambda: simulate(h=0.01), vector_loop), 6)
+    faster(
+        "RK4, 6,100 steps / NumPy-vector loop", *seconds(lambda: simulate(h=0.01), vector_loop), 6
+    )
 
 
 def batches():
@@ -73,10 +80,17 @@ def batches():
 
         ours = error(batch()[:, ::111], exact)
         # The loop gets the tightest tolerance at which it is still no more accurate than the batch.
-        errors = {rtol: error(loop(rtol, sets[::111]), exact) for rtol in 10 ** -np.arange(3, 11.0, 0.5)}
+        errors = {
+            rtol: error(loop(rtol, sets[::111]), exact) for rtol in 10 ** -np.arange(3, 11.0, 0.5)
+        }
         rtol = min(rtol for rtol in errors if errors[rtol] >= ours)
         times = seconds(batch, lambda rtol=rtol: loop(rtol), repeats=1)
-        faster(f"1,000 sets, {name} / solve_ivp loop", *times, 25, f"(errors {ours:.0e}, {errors[rtol]:.0e})")
+        faster(
+            f"1,000 sets, {name} / solve_ivp loop",
+            *times,
+            25,
+            f"(errors {ours:.0e}, {errors[rtol]:.0e})",
+        )
 
 
 def stacked_file(path, regions):
@@ -103,7 +117,11 @@ def sizes():
         for name, works in pairs.items():
             small, big = seconds(*works, repeats=4)
             report(f"ten times the {name}: time", big / small, at_most=12)
-            report(f"ten times the {name}: memory", peak_bytes(works[1]) / peak_bytes(works[0]), at_most=12)
+            report(
+                f"ten times the {name}: memory",
+                peak_bytes(works[1]) / peak_bytes(works[0]),
+                at_most=12,
+            )
         ours, theirs = seconds(pairs["rows"][1], lambda: pd.read_csv(large), repeats=1)
         name = f"read_cases, {large.stat().st_size / 1e6:.0f} MB: time / pandas.read_csv"
         report(name, ours / theirs, f"{ours:.1f} s against {theirs:.1f} s", at_most=3)

@@ -21,6 +21,12 @@ _STYLE = """<style>
 .widget-box { font-size: 20px; }
 .widget-hslider .widget-readout { width: auto; min-width: 4em; }
 </style>"""
+# Voilà's page links to an icon font on the web, and would wait for it on a poor connection.
+_OFFLINE = {
+    "headers": {
+        "Content-Security-Policy": "frame-ancestors 'self'; style-src 'self' 'unsafe-inline'"
+    }
+}
 
 
 def for_projection(lesson: Path) -> Any:
@@ -50,4 +56,4 @@ def present(lesson: Path, options: Sequence[str]) -> None:
         address = (
             [] if any("Voila.ip" in option for option in options) else ["--Voila.ip=127.0.0.1"]
         )
-        Voila.launch_instance([str(page), *address, *options])
+        Voila.launch_instance([str(page), *address, *options], tornado_settings=_OFFLINE)

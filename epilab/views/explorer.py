@@ -30,23 +30,30 @@ class Slider:
     def widget(self) -> Any:
         """The control, with a readout that suits the size of its values."""
         low, high = self.low, self.high
-        step = self.step or 10 ** math.floor(math.log10((high - low) / 80))
+        round_step = self.step or 10 ** math.floor(math.log10((high - low) / 80))
+        step = _landing_on(self.value - low, round_step)
         common = {"description": self.label, "value": self.value, **_CONTROL}
         # The browser's slider rounds to seven decimals, so finer ones slide over something else.
         if low > 0 and ((high >= 1000 * low and not self.step) or step < 1e-6):
-            ends = {"min": math.log10(low), "max": math.log10(high)}
-            # The browser snaps this slider to its steps, so the first value must lie on one.
-            log_step, offset = (ends["max"] - ends["min"]) / 100, math.log10(self.value / low)
-            log_step = offset / math.ceil(offset / log_step) if offset else log_step
-            return widgets.FloatLogSlider(**ends, step=log_step, readout_format=".3g", **common)
+            first, last = math.log10(low), math.log10(high)
+            step = _landing_on(math.log10(self.value) - first, (last - first) / 100)
+            return widgets.FloatLogSlider(
+                min=first, max=last, step=step, readout_format=".3g", **common
+            )
         if step < 1e-6:
             values = sorted({*np.linspace(low, high, 101).tolist(), self.value})
             return widgets.SelectionSlider(options=[(short(v), v) for v in values], **common)
         decimals = max(0, -math.floor(math.log10(step)))
-        decimals += sum(abs(round(self.value, decimals + k) - self.value) > 1e-12 for k in (0, 1))
+        decimals += abs(round(self.value, decimals) - self.value) > 1e-12
         return widgets.FloatSlider(
             min=low, max=high, step=step, readout_format=f",.{decimals}f", **common
         )
+
+
+def _landing_on(distance: float, step: float) -> float:
+    """The step, shortened if need be to reach the first value: the browser snaps that to a step."""
+    steps = distance / step
+    return step if abs(steps - round(steps)) < 1e-9 else distance / math.ceil(steps)
 
 
 @dataclass(frozen=True)

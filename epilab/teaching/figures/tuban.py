@@ -96,10 +96,10 @@ def by_hand(cases: pd.DataFrame) -> Explorer:
         return Scene(_panels(cases, run, room=2), _mapes(run, cases))
 
     ranges = {
-        "beta": ("transmission", 0.8, 0.005),
-        "omega": ("E to S", 0.08, 0.001),
-        "rho": ("E to I", 0.03, 0.0005),
-        "gamma": ("I to R", 0.05, 0.0005),
+        "beta": ("transmission", 0.8, 0.0008),
+        "omega": ("E to S", 0.08, 0.0004),
+        "rho": ("E to I", 0.03, 0.00005),
+        "gamma": ("I to R", 0.05, 0.0001),
         "delta": ("death in I", 0.03, 0.0005),
     }
     controls = {
