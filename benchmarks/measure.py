@@ -5,7 +5,7 @@ import tracemalloc
 
 
 def seconds(*works, repeats=9):
-    """The best time of each piece of work. They take turns, so that a busy moment hits all alike."""
+    """The best time of each piece of work. They take turns, so a busy moment hits all alike."""
     best = [float("inf")] * len(works)
     for _ in range(repeats + 1):
         for i, work in enumerate(works):

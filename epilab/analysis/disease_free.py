@@ -34,6 +34,7 @@ def disease_free_state(
     infected = list(map(sp.Symbol, model.infected))
     quiet = [replace(f, rate=at_zero(f.rate, infected)) for f in flows_with(model, values)]
     quiet = [flow for flow in quiet if flow.rate != 0]
+    _refuse_imports(quiet, model, {})
     # What a compartment's equation mentions matters too. What merely collects people does not.
     depends = [
         (end, str(symbol))
@@ -157,6 +158,10 @@ def _closed_group(
         if born and leaving:
             raise ask_for_state("The population has no disease-free equilibrium.", members)
         part = {symbol: symbol if symbol in first else sp.S.Zero for symbol in members}
+    named = [symbol for symbol in first if str(symbol)[0] in "Ss"]
+    if len(free_in(part)) > 1 and len(named) == 1 and not leaving:
+        # A class such as V, which nothing fills, is empty unless the user says otherwise.
+        first, part = named, {symbol: symbol if symbol in named else sp.S.Zero for symbol in part}
     free = free_in(part)
     if not free or not first:
         return {}

@@ -5,7 +5,7 @@ and solve for positive values. That is how points on a boundary are found, and n
 """
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,15 +13,21 @@ import sympy as sp
 
 from epilab.analysis.deadline import NoClosedForm, deadline
 from epilab.analysis.elimination import Solution, positive_solutions
+from epilab.analysis.faces import (
+    balances_of,
+    on_face,
+    plain_sign,
+    plainly_impossible,
+    possible_faces,
+)
 from epilab.analysis.search import search
 from epilab.messages import EpilabError, notice
-from epilab.model.flows import Flow, at_zero, net_rates, signed_terms
+from epilab.model.flows import Flow, at_zero, net_rates
 from epilab.model.model import Model
 from epilab.model.rates import MAX_EXPONENT
 from epilab.numerics.codegen import compiled
 from epilab.numerics.tableau import fraction
 
-MAX_FACES = 5000
 EXACT_SECONDS = 1.2  # for elimination with numbers, before the numerical search takes over
 MAX_SECONDS = 30.0
 
@@ -71,17 +77,18 @@ def steady_states(
     found: list[Solution] = []
     began, searched = time.monotonic(), False
     spare = EXACT_SECONDS
+    mentions = [(flow, flow.rate.free_symbols) for flow in flows]
     at_rest: list[set[sp.Symbol]] = []  # faces on which every state is steady
-    for face in _faces(flows, symbols, parameters):
+    for face in possible_faces(flows, symbols, parameters):
         if any(set(face) <= whole for whole in at_rest):
             continue
         empty = [symbol for symbol in symbols if symbol not in face]
-        alive = [replace(flow, rate=at_zero(flow.rate, empty)) for flow in flows]
+        alive = [on_face(flow, frozenset(empty) & own) for flow, own in mentions]
         limits = [at_zero(constraint, empty) for constraint in constraints]
-        if any(flow.rate.has(sp.zoo, sp.nan) for flow in alive):
+        if any(flow.rate is sp.nan for flow in alive):
             continue
-        balances = _balances(alive, names, limits)
-        if any(_one_sided(balance, face) for balance in balances):
+        balances = balances_of(alive, names, limits)
+        if (balances and not face) or plainly_impossible(balances):
             continue
         if not balances:
             at_rest.append(set(face))
@@ -113,79 +120,6 @@ def steady_states(
     return [s for s in found if not any(s is not f and _lies_on(s, f) for f in families)]
 
 
-def _faces(
-    flows: Sequence[Flow], symbols: Sequence[sp.Symbol], parameters: Sequence[sp.Symbol]
-) -> list[list[sp.Symbol]]:
-    """The sets of compartments that can be occupied while the rest stay empty, largest first."""
-    names = tuple(map(str, symbols))
-    if not names:
-        return [[]]
-    random = np.random.default_rng(0)
-    equations = tuple(net_rates(flows, names).values())
-    f = compiled(equations, names, tuple(map(str, parameters)))
-    rates = f(random.uniform(0.1, 0.3, len(parameters)))
-    levels = random.uniform(0.1, 0.3, (len(names), 1))
-
-    def closed(occupied: np.ndarray) -> set[tuple[bool, ...]]:
-        while True:
-            with np.errstate(all="ignore"):
-                slopes = np.broadcast_arrays(*rates(0.0, levels * occupied), occupied[0])[:-1]
-            filled = occupied | (np.abs(np.nan_to_num(slopes)) > 1e-100)
-            if (filled == occupied).all():
-                return set(map(tuple, occupied.T.tolist()))
-            occupied = filled
-
-    faces: set[tuple[bool, ...]] = set()
-    new = closed(np.zeros((len(names), 1), dtype=bool))
-    while new:
-        faces |= new
-        if len(faces) > MAX_FACES:
-            raise EpilabError(
-                f"The compartments can be empty in more than {MAX_FACES:,} combinations, which "
-                "is too many to list. Analyse a model with fewer separate groups."
-            )
-        larger = [np.array(face)[:, None] | np.eye(len(names), dtype=bool) for face in new]
-        new = set().union(*map(closed, larger)) - faces
-    ordered = sorted(faces, key=lambda face: (sum(face), face), reverse=True)
-    return [[s for s, occupied in zip(symbols, face, strict=True) if occupied] for face in ordered]
-
-
-def _balances(
-    flows: Sequence[Flow], names: Sequence[str], constraints: Iterable[sp.Expr]
-) -> list[list[sp.Expr]]:
-    """For each equation that is not 0 = 0, the terms that must cancel."""
-    balances = [
-        [f.rate for f in flows if f.target == name] + [-f.rate for f in flows if f.source == name]
-        for name in names
-    ]
-    balances += [list(sp.Add.make_args(constraint)) for constraint in constraints]
-    return [
-        [part for term in terms for part in signed_terms(term, ()) if part != 0]
-        for terms in balances
-        if sp.Add(*terms) != 0
-    ]
-
-
-def _sign(expression: sp.Expr) -> int:
-    """1 or -1 if positive symbols always give that sign, and 0 if that is not plain to see."""
-    if expression.is_Symbol or isinstance(expression, sp.exp):
-        return 1
-    if expression.is_Number:
-        return int(sp.sign(expression))
-    if expression.is_Pow:
-        return int(_sign(expression.base) > 0)
-    signs = [_sign(part) for part in expression.args]
-    if expression.is_Mul:
-        return int(np.prod(signs))
-    return (
-        signs[0] if isinstance(expression, sp.Add | sp.Min | sp.Max) and len(set(signs)) == 1 else 0
-    )
-
-
-def _one_sided(balance: Sequence[sp.Expr], face: Sequence[sp.Symbol]) -> bool:
-    return not face or {_sign(term) for term in balance} in ({1}, {-1})
-
-
 def _eliminated(
     flows: Sequence[Flow],
     names: Sequence[str],
@@ -200,7 +134,7 @@ def _eliminated(
             return flow
         each = sp.factor_terms(flow.rate) / source
         constant, force = each.as_independent(*face, as_Add=False)
-        if force == 1 or _sign(force) <= 0 or source in sp.Mul.make_args(1 / force):
+        if force == 1 or plain_sign(force) <= 0 or source in sp.Mul.make_args(1 / force):
             return flow
         name = forces.setdefault(force, sp.Symbol(f"force {len(forces)}"))
         return replace(flow, rate=constant * name * source)
@@ -250,7 +184,7 @@ def _in_compartments(solution: Solution, back: Solution, forces: set[sp.Symbol])
 
 def _can_be_positive(solution: Solution) -> bool:
     values = tuple(solution.values())
-    if any(_sign(value) < 0 or value == 0 or value.has(sp.zoo, sp.nan) for value in values):
+    if any(plain_sign(value) < 0 or value == 0 or value.has(sp.zoo, sp.nan) for value in values):
         return False
     free = free_in(solution)
     if not free or any(value.free_symbols - set(free) for value in values):

@@ -13,7 +13,7 @@ from epilab.cases.counts import plain
 from epilab.messages import EpilabError, notice
 
 _TIME = (
-    r"(?:(?<=\d)t|,? )(?:pukul |at )?\d{1,2}(?::\d\d){1,2}(?:[.,]\d+)?"  # the clock
+    r"(?:(?<=\d)t|,? )(?:pukul |at )?\d{1,2}(?:[:.]\d\d){1,2}(?:[.,]\d+)?"  # the clock
     r" ?(?:[ap]m)? ?(?:[a-z]{1,4})? ?(?:[-+]\d\d:?(?:\d\d)?)?$"  # the zone
 )
 # Spellings that are common in Indonesian files but are not in the locale data.

@@ -125,7 +125,8 @@ def _columns(
                 "every column, and put quotes round any number that holds the separator."
             )
     if wanted:
-        return {name: body[find(name, layout.names)] for name in wanted}
+        found = {name: find(name, layout.names) for name in wanted}
+        return {name: body[i] for name, i in found.items() if [i] != layout.when}
     places = [i for i, name in enumerate(layout.names) if name and i not in layout.when + chosen_by]
     return {layout.names[i]: body[find(layout.names[i], layout.names)] for i in places}
 

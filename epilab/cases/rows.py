@@ -98,6 +98,7 @@ def row_times(
         dates = read_dates(others, hints, weekly=is_word(WEEK_WORDS, name))
         if dates:
             return _calendar(codes, cells, dates, hints, body, layout)
+        cells = [re.sub(r"(?i)^(day|hari)( ke)?[ -]*", "", cell) for cell in cells]
         mark = next(iter(proven_marks(cells)), ".")
         column = pd.Series(np.array([read_number(cell, mark) for cell in cells], float)[codes])
     numbers = column.to_numpy(float)

@@ -15,6 +15,7 @@ img { max-width: 100%; } pre { white-space: pre-wrap; font-size: 13px; margin: 0
 .highlight { padding: 0.6em; margin: 0.6em 0; } .prompt, .anchor-link { display: none; }
 table { border-collapse: collapse; border: 0; margin: 0.8em 0; font-size: 14px; }
 th, td { border: 0; border-bottom: 1px solid #ddd; padding: 0.25em 0.7em; text-align: left; }
+math { font-family: "Cambria Math", "STIX Two Math", "Latin Modern Math", math; }
 math[display=block] { margin: 0.8em 0; overflow-x: auto; } mtd { padding: 0.2em 0.25em; }
 mtd[columnalign=left] { text-align: -webkit-left; text-align: -moz-left; }
 mtd[columnalign=right] { text-align: -webkit-right; text-align: -moz-right; }

@@ -19,7 +19,7 @@ _STYLE = """<style>
 .jp-RenderedImage img, img.widget-image { zoom: 1.4; max-width: 100%; }
 .jp-RenderedHTMLCommon table, .jp-RenderedLatex { font-size: 22px !important; }
 .widget-box { font-size: 20px; }
-.widget-hslider .widget-readout { width: auto; min-width: 4em; }
+.widget-hslider .widget-readout { max-width: none; min-width: 5em; }
 </style>"""
 # Voilà's page links to an icon font on the web, and would wait for it on a poor connection.
 _OFFLINE = {

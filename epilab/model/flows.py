@@ -149,9 +149,9 @@ def _paired(
 
     def claim(target: str, gain: sp.Expr, exactly: bool) -> str | None:
         for (source, loss), left in losses.items():
-            share = gain / loss
-            if source == target or left == 0 or (exactly and share != 1):
+            if source == target or left == 0 or (exactly and gain != loss):
                 continue
+            share = gain / loss
             if not share.is_number and (constant_flow or loss.is_number):
                 continue
             after = sp.expand(left - share)

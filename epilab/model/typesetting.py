@@ -106,5 +106,5 @@ def latex_rate(rate: sp.Expr, compartments: Collection[str]) -> str:
 
 def aligned(rows: Iterable[tuple[str, str]]) -> str:
     """Equations under one another, lined up at their equals signs."""
-    body = " \\\\\n".join(f"{left} &= {right}" for left, right in rows)
+    body = " \\\\[4pt]\n".join(f"{left} &= {right}" for left, right in rows)
     return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"

@@ -10,7 +10,7 @@ import sympy as sp
 
 from epilab.model.typesetting import aligned, latex
 
-LINE = 46  # symbols and operations on one line of a long sum
+LINE = 34  # symbols and operations on one line of a long sum
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,7 +26,7 @@ class Formulas:
         return self.tex
 
 
-def wrapped(expression: Any, line: int = LINE) -> str:
+def wrapped(expression: Any) -> str:
     """An expression as LaTeX, with a long sum broken over lines of an `aligned` block."""
     if isinstance(expression, str):
         return expression
@@ -38,9 +38,12 @@ def wrapped(expression: Any, line: int = LINE) -> str:
     text, used = "", 0
     for term in expression.as_ordered_terms():
         length = sp.count_ops(term) + 2
-        if used and used + length > line:
+        if used and used + length > LINE:
             text, used = text + r" \\ &\quad", 0
         tex = latex(term)
+        factor, bracket = term.as_independent(sp.Add, as_Add=False)
+        if length > LINE and bracket.is_Add:
+            tex = rf"{latex(factor)} \big({wrapped(bracket)}\big)"
         text += f" {tex}" if tex.startswith("-") or not text else f" + {tex}"
         used += length
     return text.strip()

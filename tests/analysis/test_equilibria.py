@@ -177,3 +177,12 @@ def test_routh_hurwitz_agrees_with_the_roots(coefficients):
 def test_routh_hurwitz_takes_a_matrix():
     assert all(el.routh_hurwitz(np.array([[-1.0, 2], [-2, -1]])))
     assert not all(el.routh_hurwitz(sp.Matrix([[-1, 2], [2, -1]])))
+
+
+def test_eleven_strains_exclude_one_another():
+    strains = [f"I{i}" for i in range(11)]
+    flows = [("S", name, f"{2 + i}*S*{name}") for i, name in enumerate(strains)]
+    model = el.Model.from_flows([(None, "S", "1"), *flows, *deaths(["S", *strains], "1")], strains)
+    points = el.equilibria(model, {})
+    assert [1 / point.state["S"] for point in points] == pytest.approx(range(1, 13))
+    assert [point.stable for point in points] == [False] * 11 + [True]

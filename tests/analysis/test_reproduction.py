@@ -15,6 +15,12 @@ BIRTHS = [(None, "S", "L")]
 TEXTBOOK = {
     "closed": (SIR_FLOWS, "I", TOTAL, "beta/gamma"),
     "closed, N a parameter": (SIR_FLOWS, "I", {}, "beta/gamma"),
+    "vaccinated beforehand": (
+        [*SIR_FLOWS, ("V", "I", "s*V*I/N")],
+        "I",
+        {"N": "S + V + I + R"},
+        "beta/gamma",
+    ),
     "waning": ([*SIR_FLOWS, ("R", "S", "w*R")], "I", TOTAL, "beta/gamma"),
     "reinfection": ([*SIR_FLOWS, ("R", "I", "s*beta*R*I/N")], "I", TOTAL, "beta/gamma"),
     "closed, vaccinating": ([*SIR_FLOWS, ("S", "R", "nu*S")], "I", TOTAL, "beta/gamma"),
@@ -189,6 +195,7 @@ def test_a_multiplied_out_efficacy_is_not_read_as_recovery():
     [
         (el.Model.from_flows(SIR_FLOWS, where=TOTAL), "which compartments are infected"),
         (sir_with((None, "I", "1")), "no disease-free state"),
+        (sir_with((None, "I", "1"), (None, "S", "N")), "no disease-free state"),
         (sir_with(("S", "I", "sin(t)*S*I")), "depend on t"),
         (sir_with(("S", "I", "S*sqrt(I)")), "no finite slope"),
         (sir_with((None, "I", "I")), "do not empty"),

@@ -76,6 +76,7 @@ RESAVED = {
         "%Y-%m-%dT23:30:00+07:00",
         "%m/%d/%Y 4:00 PM",
         "%Y%m%d",
+        "%d/%m/%Y 16.00 WIB",
     )
 }
 
@@ -137,6 +138,8 @@ def test_weeks_and_dates_in_several_columns(read, text):
 
 def test_day_numbers(read):
     assert read("Flu\nkasus,Hari ke\n7,3\n5,0\n")["kasus"].to_dict() == {0: 5, 3: 7}
+    table = read("hari,kasus\nHari ke-1,3\nHari ke-2,4\n", columns=["hari", "kasus"])
+    assert table.to_dict() == {"kasus": {1: 3, 2: 4}}
 
 
 def test_serial_dates_are_announced(read):

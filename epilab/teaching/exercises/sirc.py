@@ -112,5 +112,5 @@ def cheap_and_right(given: Any) -> Verdict:
         year = simulate(*problem, h=h, method=method).peak("I").time
     miss = abs(year - simulate(*problem).peak("I").time) * 365
     work = (method if isinstance(method, Tableau) else METHODS[method.lower()]).stages / h
-    summary = f"The peak is {miss:.0f} days off, for {np.round(work):.0f} slopes a year."
+    summary = f"The peak is {miss:.1f} days off, for {np.round(work):.0f} slopes a year."
     return Verdict(bool(miss <= 7 and work <= 250 + 1e-9), summary)

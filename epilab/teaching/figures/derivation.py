@@ -37,7 +37,7 @@ def matched(conditions: Mapping[sp.Expr, sp.Expr]) -> Formulas:
             for weight in _WEIGHTS
             if (part := sp.expand(rest).coeff(weight))
         ]
-        left = wrapped(sp.Add(*by_weight), line=34)
+        left = wrapped(sp.Add(*by_weight))
         lines.append(
             rf"{latex(power)}\, {latex(kind)}: \quad & {left} = {latex(-constant / common)}"
         )
