@@ -122,12 +122,12 @@ def check_parameter_names(model: Model, given: Iterable[str], extra: Iterable[st
 
 def _hint(model: Model, missing: list[str], unused: list[str]) -> str:
     for name in missing:
-        twins = [other for other in unused if GREEK.get(other, other) == GREEK.get(name, name)]
-        if typo := twins[0] if twins else closest(name, unused):
-            return f"You gave {typo!r}: is that a typo?"
         parts = as_product(name, [*model.compartments, *model.parameters, *unused])
         if parts and set(parts) & set(model.compartments):
             return f"If {name!r} is a product, write {'*'.join(parts)} in the rate."
+        twins = [other for other in unused if GREEK.get(other, other) == GREEK.get(name, name)]
+        if typo := twins[0] if twins else closest(name, unused):
+            return f"You gave {typo!r}: is that a typo?"
     if "N" in missing:
         total = " + ".join(model.compartments)
         return f"Add it to the parameters, or define it in the model: where={{'N': '{total}'}}."

@@ -212,3 +212,9 @@ def test_a_closed_population_is_conserved(flows, h):
     run = quietly(el.simulate, model, dict.fromkeys("ABCD", 0.25), {}, (0, 10), h=h)
     assert run["A + B + C + D"] == pytest.approx(1, abs=1e-8 if h is None else 1e-13)
     assert run.to_frame().to_numpy().min() >= 0
+
+
+def test_a_missing_star_is_suspected():
+    model = el.Model.from_flows([("S", "I", "betaS*I")])
+    with pytest.raises(el.EpilabError, match=r"write beta\*S"):
+        el.simulate(model, {"S": 1, "I": 1}, {"beta": 1}, (0, 1))
