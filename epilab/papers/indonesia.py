@@ -49,5 +49,5 @@ def cases() -> pd.DataFrame:
 
 def printed_tables() -> pd.DataFrame:
     """The computed values of I in tables 3 to 8. Day 1, which is the start, is left out."""
-    table = pd.read_csv(DATA / "printed_seir_indonesia.csv", float_precision="round_trip")
+    table = pd.read_csv(DATA / "printed_seir_indonesia.csv")
     return table[table["day"] > 1].reset_index(drop=True)

@@ -65,7 +65,7 @@ def test_sirc_first_wave_comes_without_a_warning(h):
     assert run.to_frame().min(axis=None) > 0
 
 
-@pytest.mark.parametrize("corner", itertools.product((60, 300), (0, 0.5), (0.2, 3), (0.1, 2)))
+@pytest.mark.parametrize("corner", list(itertools.product((60, 300), (0, 0.5), (0.2, 3), (0.1, 2))))
 def test_sirc_is_right_at_every_corner_of_the_sliders(corner):
     beta, sigma, delta, gamma = corner
 
