@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -80,7 +81,7 @@ _format_other_warning = warnings.formatwarning
 def _format_warning(message: Any, category: type[Warning], *args: Any, **kwargs: Any) -> str:
     # Python's usual prefix, a file and a line, means nothing to a student and differs by machine.
     if category is EpilabWarning:
-        return f"Note: {message}\n"
+        return textwrap.fill(f"Note: {message}", 96, break_on_hyphens=False) + "\n"
     return _format_other_warning(message, category, *args, **kwargs)
 
 
