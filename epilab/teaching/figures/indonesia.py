@@ -53,7 +53,7 @@ def scenarios(runs: Mapping[tuple[float, float], Run], counts: pd.Series | None 
         )
     return picture(
         panels,
-        "The six curves over the daily counts. The one for η = 0.5 and ν = 0.31 follows them best.",
+        "The six curves over the daily counts. Three rise far above them, and three stay near.",
     )
 
 
