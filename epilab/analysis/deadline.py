@@ -14,10 +14,6 @@ class NoClosedForm(EpilabError):
     """A formula could not be found, though numbers can be."""
 
 
-class _Expired(BaseException):
-    """Not an Exception, so that no `except Exception` inside SymPy swallows it."""
-
-
 @contextmanager
 def deadline(seconds: float, message: str) -> Iterator[None]:
     """Interrupt the block after `seconds`, and raise NoClosedForm with the message."""
@@ -25,8 +21,8 @@ def deadline(seconds: float, message: str) -> Iterator[None]:
     interrupt = ctypes.pythonapi.PyThreadState_SetAsyncExc
     finished, lock = threading.Event(), threading.Lock()
 
-    class Expired(_Expired):
-        """This block's own, so that one deadline can stand inside another."""
+    class Expired(BaseException):
+        """This block's own, so that deadlines can nest. Not an Exception, which SymPy may catch."""
 
     def watch() -> None:
         wait = seconds

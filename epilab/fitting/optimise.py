@@ -29,12 +29,15 @@ def refuse_if_hopeless(loss: float) -> None:
         )
 
 
+def near_misses(objective: Objective) -> list[Array]:
+    """Each series' residuals for a model that misses every observation by 0.1 %."""
+    observed = [s.values[usable(objective.loss, s.values)] for s in objective.series]
+    return [residuals(objective.loss, values, 1.001 * values) for values in observed]
+
+
 def negligible(objective: Objective) -> float:
     """The loss of a model that misses every observation by 0.1 %."""
-    observed = [s.values[usable(objective.loss, s.values)] for s in objective.series]
-    return float(
-        sum(score(objective.loss, residuals(objective.loss, x, 1.001 * x)) for x in observed)
-    )
+    return float(sum(score(objective.loss, misses) for misses in near_misses(objective)))
 
 
 def search(

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from epilab.fitting.losses import residuals, usable
 from epilab.fitting.objective import Objective
-from epilab.fitting.optimise import all_misses, polish
+from epilab.fitting.optimise import all_misses, near_misses, polish
 from epilab.model.values import Array
 
 
@@ -25,10 +24,7 @@ def standard_errors(objective: Objective, places: Array) -> Array:
     if spare < 1:
         return np.full(len(places), np.inf)
     # Even exact data are taken to be good to only 0.1 %, so that a flat direction still shows.
-    observed = np.concatenate(
-        [s.values[usable(objective.loss, s.values)] for s in objective.series]
-    )
-    least = np.mean(residuals(objective.loss, observed, 1.001 * observed) ** 2)
+    least = np.mean(np.concatenate(near_misses(objective)) ** 2)
     scatter = np.sqrt(max(float(misses @ misses) / spare, float(least)))
     norms = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-100)
     _, strengths, directions = np.linalg.svd(jacobian / norms, full_matrices=False)

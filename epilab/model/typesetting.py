@@ -16,7 +16,7 @@ GREEK = {
     )
     for name in _GREEK_NAMES.split()
 }
-_SPELLED = {letter: name for name, letter in GREEK.items()}
+SPELLED = {letter: name for name, letter in GREEK.items()}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
@@ -27,7 +27,7 @@ def _split(name: str) -> tuple[str, str]:
 
 
 def _word(word: str) -> str:
-    word = _SPELLED.get(word, word)
+    word = SPELLED.get(word, word)
     if word in GREEK:
         return "\\" + word
     if word.isascii() and (len(word) == 1 or word.isdigit()) and word != "_":

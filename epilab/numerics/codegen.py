@@ -184,13 +184,13 @@ def stepper(model: Model, method: Tableau, arrays: bool) -> Callable[..., None]:
         return f"y{i}{''.join(sums)}"
 
     indices = range(len(program.state))
+    used = {s for value in model.equations.values() for s in value.free_symbols}
     body = [f"h{place} = h*{float(fraction)!r}" for place, fraction in enumerate(fractions)]
     for stage, (node, row) in enumerate(zip(method.nodes, method.rows, strict=True)):
         inputs = {y: sp.Symbol(f"z{i}") for i, y in enumerate(program.state) if stage}
         lines = program.lines([f"k{stage}_{i}" for i in indices], inputs)
         if model.uses_time:
             body.append(f"t = start + h*{float(node)!r}")
-        used = {s for value in model.equations.values() for s in value.free_symbols}
         body += [f"z{i} = {advanced(i, row)}" for i in indices if stage and model.state[i] in used]
         body += lines
     body += [f"y{i} = {advanced(i, method.weights)}" for i in indices]

@@ -10,7 +10,7 @@ import sympy as sp
 
 from epilab.messages import EpilabError, as_html, listed, unknown
 from epilab.model.rates import parse_rate
-from epilab.model.typesetting import GREEK
+from epilab.model.typesetting import SPELLED
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,10 +81,9 @@ def _parts(value: Any) -> list[sp.Expr]:
     if isinstance(value, bool) or not isinstance(value, str | Real | sp.Expr):
         raise EpilabError(f"Give a number or a formula here, not a {type(value).__name__}.")
     expression = value if isinstance(value, sp.Expr) else parse_rate(value)
-    spelled = {letter: name for name, letter in GREEK.items()}
 
     def plain(name: str) -> sp.Symbol:
-        return sp.Symbol("".join(spelled.get(letter, letter) for letter in name).replace("_", ""))
+        return sp.Symbol("".join(SPELLED.get(letter, letter) for letter in name).replace("_", ""))
 
     return [expression.xreplace({s: plain(str(s)) for s in expression.free_symbols})]
 
