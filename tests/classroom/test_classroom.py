@@ -1,4 +1,3 @@
-import ast
 import asyncio
 import re
 import tomllib
@@ -92,29 +91,6 @@ def test_the_three_lists_of_requirements_are_in_step():
         python.removeprefix("python=")
         in Requirement("python" + project["requires-python"]).specifier
     )
-
-
-def test_a_folder_imports_only_from_those_above_it():
-    layers = [
-        "messages",
-        "model",
-        "numerics",
-        "analysis",
-        "control",
-        "cases",
-        "fitting",
-        "web",
-        "views",
-        "papers",
-        "teaching",
-        "classroom",
-    ]
-    for place, layer in enumerate(layers[1:], 1):
-        for file in (ROOT / "epilab" / layer).rglob("*.py"):
-            nodes = ast.walk(ast.parse(file.read_text(encoding="utf-8")))
-            modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-            used = {module.split(".")[1] for module in modules if module.startswith("epilab.")}
-            assert used <= set(layers[: place + 1]), file
 
 
 def test_every_export_loads_and_is_in_the_reference():

@@ -1,0 +1,75 @@
+"""The layout of docs/changing.md: a folder of the package imports only from those above it."""
+
+import ast
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).resolve().parents[1] / "epilab"
+LAYERS = [
+    "messages",
+    "model",
+    "numerics",
+    "analysis",
+    "control",
+    "cases",
+    "fitting",
+    "web",
+    "views",
+    "papers",
+    "teaching",
+    "classroom",
+    "cli",
+    "__main__",
+]
+
+
+def imported_names(source, package):
+    """Yield the absolute dotted name of everything that a module of `package` imports."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def forbidden_imports(source, package, layer):
+    """List the imports from epilab that do not name this layer or an earlier one.
+
+    The top-level package exports names from every layer, so only its version may be imported.
+    """
+    allowed = [*LAYERS[: LAYERS.index(layer) + 1], "__version__"]
+    return [
+        name
+        for name in imported_names(source, package)
+        if name.partition(".")[0] == "epilab"
+        and name.removeprefix("epilab.").partition(".")[0] not in allowed
+    ]
+
+
+def test_a_folder_imports_only_from_those_above_it():
+    seen = set()
+    for file in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        parts = file.relative_to(PACKAGE).with_suffix("").parts
+        source, package = file.read_text(encoding="utf-8"), ".".join(["epilab", *parts[:-1]])
+        assert forbidden_imports(source, package, layer=parts[0]) == [], file
+        seen.add(parts[0])
+    assert seen == set(LAYERS)
+
+
+@pytest.mark.parametrize(
+    ("source", "forbidden"),
+    [
+        ("import epilab.views.plots", ["epilab.views.plots"]),
+        ("from epilab import plot", ["epilab.plot"]),
+        ("from epilab import messages, views", ["epilab.views"]),
+        ("import numpy, epilab as el", ["epilab"]),
+        ("from ..views import plots", ["epilab.views.plots"]),
+        ("def draw():\n    from epilab.views.plots import plot", ["epilab.views.plots.plot"]),
+        ("import epilab.model.flows\nfrom . import tableau\nfrom epilab import __version__", []),
+    ],
+)
+def test_every_form_of_import_is_checked(source, forbidden):
+    assert forbidden_imports(source, "epilab.numerics", layer="numerics") == forbidden
