@@ -182,15 +182,22 @@ ODD = [
 ]
 
 
-@pytest.mark.parametrize(
-    "lesson", [found.name for found in pkgutil.iter_modules(exercises.__path__)]
-)
-def test_a_handout_judges_as_the_notebook_does(call, lesson):
-    module = importlib.import_module(f"{exercises.__name__}.{lesson}")
-    check = getattr(module, "check", None)
-    for name in check.judges if check else ():
-        if not (rules := quietly(check.as_numbers, name)):
-            continue
+def exercise_modules():
+    """The modules that define a lesson's `check`. The others contain parts that these import."""
+    names = [f"{exercises.__name__}.{x.name}" for x in pkgutil.iter_modules(exercises.__path__)]
+    return [module for module in map(importlib.import_module, names) if hasattr(module, "check")]
+
+
+def test_every_lesson_has_its_exercises_compared():
+    assert len(exercise_modules()) == len(lessons())
+
+
+@pytest.mark.parametrize("module", exercise_modules(), ids=lambda x: x.__name__.split(".")[-1])
+def test_a_handout_judges_as_the_notebook_does(call, module):
+    exported = {name: quietly(module.check.as_numbers, name) for name in module.check.judges}
+    numeric = {name: rules for name, rules in exported.items() if rules}
+    assert numeric
+    for name, rules in numeric.items():
         answer = quietly(getattr(module, name))
         targets = [rules["value"], *(wrong for wrong, _ in rules["mistakes"])]
         targets += [np.multiply(rules["value"], off).tolist() for off in (1.004, 1.03, 3)]
