@@ -8,7 +8,8 @@ import epilab as el
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 
-collect_ignore = ["lessons/format1"]  # test_released.py runs these; they hold no outputs for nbval
+# test_released.py runs these. They have no outputs for nbval to compare.
+collect_ignore_glob = ["lessons/format*"]
 
 
 @pytest.fixture(autouse=True)
