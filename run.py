@@ -89,6 +89,7 @@ def install(*options: str) -> None:
             "uv",
             "pip",
             "install",
+            "--compile-bytecode",  # as pip does; without bytecode, a kernel starts 6 s later
             "--python",
             str(PYTHON),
             *options,
@@ -208,7 +209,7 @@ def main(arguments: list[str]) -> int:
         why = f"{failure}. {cause(str(failure))}" if isinstance(failure, OSError) else failure
         sys.exit(f"The install did not finish. {why} Then run the same command again.")
     if first == "test":
-        command = ["-m", "pytest", "--nbval", *rest]
+        command = ["-m", "pytest", "--nbval", "-n", "2", *rest]
     elif first == "python":
         command = rest
     elif first and not first.startswith("-"):

@@ -7,8 +7,12 @@ import tempfile
 from functools import cache
 
 import nbformat
+import pytest
 from examples import quietly
 from nbclient import NotebookClient
+
+# For tests that call `walked`: each worker has its own cache, so they must run on the same one.
+SHARES_THE_RUN = pytest.mark.xdist_group("walked")
 
 
 def tagged(cell, tag):

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from browsing import browser_page
 from examples import PARAMS, SIR, START, quietly, sir_with
-from running import ends_of, walked
+from running import SHARES_THE_RUN, ends_of, walked
 
 import epilab as el
 from epilab.classroom.lessons import lessons
@@ -20,6 +20,8 @@ from epilab.views.explorer import Explorer
 from epilab.views.scene import short
 from epilab.views.tracing import NUMPY
 from epilab.web import script
+
+pytestmark = SHARES_THE_RUN
 
 
 @pytest.fixture(scope="module")

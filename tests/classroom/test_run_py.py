@@ -83,6 +83,18 @@ def test_a_student_gets_no_tools_for_the_checks():
     assert not [name for name in ("playwright", "mypy", "ruff", "pytest") if name in wanted]
 
 
+def test_the_test_command_uses_two_workers_and_later_arguments_override_that(script):
+    commands = []
+
+    def start(command, **_):
+        commands.append(command[1:])
+        return SimpleNamespace(wait=lambda: 3)
+
+    script.subprocess = SimpleNamespace(Popen=start)
+    assert script.main(["test", "-n", "0"]) == 3
+    assert commands == [["-m", "pytest", "--nbval", "-n", "2", "-n", "0"]]
+
+
 def test_pip_takes_over_when_uv_fails(script):
     script.output = lambda command: "error" * ("uv" in command.split())
     script.set_up()

@@ -8,7 +8,16 @@ import nbformat
 import numpy as np
 import pytest
 from examples import quietly
-from running import ends_of, executed, run_cell, shown, tagged, walked, with_solutions
+from running import (
+    SHARES_THE_RUN,
+    ends_of,
+    executed,
+    run_cell,
+    shown,
+    tagged,
+    walked,
+    with_solutions,
+)
 
 from epilab.classroom.lessons import lessons
 from epilab.classroom.saving import WIDGET_VIEW
@@ -80,6 +89,7 @@ def test_links_lead_somewhere_and_on_to_the_next_lesson(path):
     assert names[(names.index(path.name) + 1) % len(names)] in cells[-1].source
 
 
+@SHARES_THE_RUN
 @EACH
 def test_explorers_and_solutions_in_their_context(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
