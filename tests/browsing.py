@@ -1,6 +1,7 @@
 """Jupyter servers on this computer, and Chromium to look at them. The benchmarks use these too."""
 
 import contextlib
+import json
 import os
 import re
 import secrets
@@ -9,6 +10,7 @@ import socket
 import subprocess
 import sys
 import time
+from http.client import HTTPConnection
 
 from playwright.sync_api import expect, sync_playwright
 
@@ -16,6 +18,23 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 LAPTOP = {"width": 1366, "height": 768}
 PATIENCE = 300_000  # milliseconds
 RAW_TEX = re.compile(r"\$|\\[a-z]{2,}")
+
+expect.set_options(timeout=60_000)  # the default, 5 s, is too short on a busy computer
+_browsers = []
+
+
+def wait_until(condition):
+    """Call `condition` until it returns a true value, and return that value."""
+    due = time.monotonic() + PATIENCE / 1000
+    while not (value := condition()):
+        assert time.monotonic() < due, "the condition never became true"
+        time.sleep(0.1)
+    return value
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 @contextlib.contextmanager
@@ -44,27 +63,55 @@ def served(home, *arguments, every_cell=True):
         command = [sys.executable, "-m", "epilab", *map(str, arguments), *options]
         server = subprocess.Popen(command, env=os.environ | private, stdout=log, stderr=log)
     try:
-        for _ in range(600):
-            with socket.socket() as probe:
-                if server.poll() is not None or probe.connect_ex(("127.0.0.1", port)) == 0:
-                    break
-            time.sleep(0.1)
+        wait_until(lambda: server.poll() is not None or is_listening(port))
         assert server.poll() is None, (home / "log").read_text()
         if arguments[0] == "present":  # it makes its own token, and prints it
-            time.sleep(0.5)
-            token = re.search(r"token=(\w+)", (home / "log").read_text())[1]
+            token = wait_until(lambda: re.search(r"token=(\w+)\W", (home / "log").read_text()))[1]
         yield f"http://127.0.0.1:{port}", token
     finally:
         server.terminate()
-        server.wait(60)
+        try:
+            server.wait(10)
+        except subprocess.TimeoutExpired:  # Jupyter can hang if a kernel has only just connected
+            server.kill()
+            server.wait()
+
+
+def end_sessions(server):
+    """Shut down the kernel of every notebook that a JupyterLab server has open."""
+    address, token = server
+
+    def request(method, path):
+        with contextlib.closing(HTTPConnection(address.removeprefix("http://"))) as connection:
+            connection.request(method, path, headers={"Authorization": f"token {token}"})
+            return connection.getresponse().read()
+
+    for session in json.loads(request("GET", "/api/sessions")):
+        request("DELETE", f"/api/sessions/{session['id']}")
+    assert json.loads(request("GET", "/api/sessions")) == []
+
+
+@contextlib.contextmanager
+def shared_browser():
+    """Launch Chromium, or yield the one that an enclosing `with` block has launched."""
+    if _browsers:
+        yield _browsers[0]
+        return
+    with sync_playwright() as playwright:
+        _browsers.append(playwright.chromium.launch(executable_path=CHROMIUM))
+        try:
+            yield _browsers[0]
+        finally:
+            _browsers.pop().close()
 
 
 @contextlib.contextmanager
 def browser_page(viewport=LAPTOP, **options):
-    """A page that can reach only this computer. `page.refused` lists what else it asked for."""
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM)
-        page = browser.new_page(viewport=viewport, **options)
+    """A page that can reach only this computer. `page.refused` lists what else it asked for.
+
+    Each page has its own cookies, storage and cache.
+    """
+    with shared_browser() as browser, browser.new_page(viewport=viewport, **options) as page:
         page.set_default_timeout(PATIENCE)
         page.refused, page.errors = [], []
         page.on("pageerror", lambda error: page.errors.append(error))
@@ -75,7 +122,6 @@ def browser_page(viewport=LAPTOP, **options):
 
         page.route(re.compile(r"^https?://(?!127\.0\.0\.1[:/])"), refuse)
         yield page
-        browser.close()
 
 
 def command(page, name):

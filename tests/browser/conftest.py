@@ -1,7 +1,10 @@
 import os
+import shutil
 
 import pytest
-from browsing import CHROMIUM, browser_page, served
+from browsing import CHROMIUM, browser_page, end_sessions, served, shared_browser
+
+from epilab.classroom.lessons import copy_lessons, lessons
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -11,13 +14,36 @@ def chromium():
         stop("the browser tests need `chromium` on the PATH")
 
 
+@pytest.fixture(scope="module", autouse=True)
+def one_browser(chromium):
+    with shared_browser():
+        yield
+
+
 @pytest.fixture
 def page():
     with browser_page() as page:
         yield page
 
 
+@pytest.fixture(scope="module")
+def lab_server(tmp_path_factory):
+    """One JupyterLab for a module: its home folder, its first settings files and its address."""
+    home = tmp_path_factory.mktemp("lab")
+    with served(home, "lab", home / "lessons") as server:
+        assert sorted(x.name for x in (home / "lessons").iterdir()) == [x.name for x in lessons()]
+        yield home, set(home.rglob("*.jupyterlab-settings")), server
+        end_sessions(server)
+
+
 @pytest.fixture
-def lab(tmp_path):
-    with served(tmp_path, "lab", tmp_path / "lessons") as server:
-        yield server
+def lab(lab_server, tmp_path):
+    """The module's JupyterLab, reset to its first state. It serves `tmp_path / "lessons"`."""
+    home, settings, server = lab_server
+    end_sessions(server)
+    for file in set(home.rglob("*.jupyterlab-settings")) - settings:  # a theme, for example
+        file.unlink()
+    shutil.rmtree(home / "lessons")
+    copy_lessons(home / "lessons")
+    (tmp_path / "lessons").symlink_to(home / "lessons", target_is_directory=True)
+    return server

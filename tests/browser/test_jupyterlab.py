@@ -11,6 +11,7 @@ from browsing import (
     shut_down_kernel,
     type_value,
     wait_for_the_kernel,
+    wait_until,
 )
 from playwright.sync_api import expect
 
@@ -55,7 +56,7 @@ def test_a_typed_answer_gets_its_verdict(page, lab):
         page.keyboard.press("ControlOrMeta+a")
         page.keyboard.insert_text(f'people_infected = {answer}\ncheck("first", people_infected)')
         page.keyboard.press("ControlOrMeta+Enter")
-        expect(cell.locator(".jp-OutputArea")).to_contain_text(verdict, timeout=30_000)
+        expect(cell.locator(".jp-OutputArea")).to_contain_text(verdict)
 
 
 def run_cells(page, lab, folder, *sources):
@@ -102,8 +103,7 @@ def test_typing_python_and_the_page_agree_and_labels_stay_text(page, lab, tmp_pa
         expect(explorer).to_contain_text(words)
         expect(explorer).to_contain_text("It is still 0.31")
     expect(explorer).to_contain_text("start): 2")
-    page.wait_for_timeout(1000)
-    assert in_kernel(page, "live.sliders['g'].value") == "0.31"
+    wait_until(lambda: in_kernel(page, "live.sliders['g'].value") == "0.31")
     in_kernel(page, "live.set(g=0.62)")
     expect(explorer).to_contain_text("start): 1")
 
@@ -113,7 +113,7 @@ def test_typing_python_and_the_page_agree_and_labels_stay_text(page, lab, tmp_pa
     page.locator(".jp-CodeCell .cm-content").last.click()
     page.keyboard.insert_text("live")
     page.keyboard.press("ControlOrMeta+Enter")
-    expect(boxes.first).to_have_value("0.62", timeout=60_000)
+    expect(boxes.first).to_have_value("0.62")
     explorer.get_by_role("button", name="Reset").click()
     expect(boxes.first).to_have_value("0.1234")
     explorer.locator(".epilab-plot").hover()
@@ -122,7 +122,7 @@ def test_typing_python_and_the_page_agree_and_labels_stay_text(page, lab, tmp_pa
     page.evaluate(
         "jupyterapp.commands.execute('apputils:change-theme', {theme: 'JupyterLab Dark'})"
     )
-    expect(explorer.locator("text").first).not_to_have_css("fill", light, timeout=30_000)
+    expect(explorer.locator("text").first).not_to_have_css("fill", light)
 
 
 def test_what_the_browser_cannot_solve_goes_to_the_kernel_and_is_never_stale(page, lab, tmp_path):
@@ -135,17 +135,16 @@ el.explore(model, {"A": 1, "B": 0}, {"k": 1, "c": 0}, (0, 50), {"k": (1, 1e7), "
     type_value(explorer, 0, "30.000")
     expect(explorer).to_contain_text("could be 30 or 30000")
     type_value(explorer, 0, "1e7")  # stiff
-    expect(explorer).to_contain_text("peak of B: 0.5 at", timeout=30_000)
+    expect(explorer).to_contain_text("peak of B: 0.5 at")
     type_value(explorer, 1, "9")
-    expect(explorer).to_contain_text("The solver had to stop", timeout=30_000)
+    expect(explorer).to_contain_text("The solver had to stop")
     expect(curves).to_have_count(0)
     type_value(explorer, 1, "0")
-    expect(curves).to_have_count(2, timeout=30_000)
+    expect(curves).to_have_count(2)
 
-    page.evaluate("void jupyterapp.shell.currentWidget.sessionContext.session.kernel.shutdown()")
-    page.wait_for_timeout(2000)
+    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.session.kernel.shutdown()")
     type_value(explorer, 0, "9e6")
-    expect(explorer).to_contain_text("run this cell again", timeout=30_000)
+    expect(explorer).to_contain_text("run this cell again")
     expect(curves).to_have_count(0)
     type_value(explorer, 0, "2")
     expect(curves).to_have_count(2)
@@ -176,5 +175,5 @@ def test_an_explorer_that_was_closed_can_be_shown_again(page, lab, tmp_path):
     expect(explorers(page)).to_have_count(2)
     assert in_kernel(page, "kept is live") == "False"
     type_value(explorers(page).last, 0, "0.4")
-    page.wait_for_timeout(1000)
+    wait_until(lambda: in_kernel(page, "kept.sliders['g'].value") == "0.4")
     assert in_kernel(page, "kept.sliders['g'].value, live.sliders['g'].value") == "(0.4, 0.1234)"
