@@ -106,7 +106,8 @@ def comes_back(seed, path):
     return found is not None
 
 
-@pytest.mark.parametrize("first", range(0, 400, 100))
-def test_a_table_comes_back_or_is_refused(tmp_path, first):
+# The rest have dates like 03/08/02 and no dayfirst, or bare numbers across the top with no unit.
+@pytest.mark.parametrize(("first", "readable"), [(0, 93), (100, 97), (200, 94), (300, 91)])
+def test_a_table_comes_back_or_is_refused(tmp_path, first, readable):
     back = [comes_back(seed, tmp_path / "cases.csv") for seed in range(first, first + 100)]
-    assert sum(back) >= 75
+    assert sum(back) >= readable
