@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from epilab.cases.cells import Clock, Rows, Table, by_cell, distinct, find, is_word, plain
-from epilab.cases.counts import proven_marks, read_number
+from epilab.cases.counts import is_number, proven_marks, read_number
 from epilab.cases.dates import (
     WEEK,
+    YEAR,
     DateHints,
     Parts,
     date_parts,
@@ -150,6 +151,13 @@ def _whole(cell: str) -> int | None:
     return int(m[1]) if m else None
 
 
+def _plain_years(cells: list[str]) -> list[str]:
+    """Years without thousands marks. A spreadsheet may also have shortened 2.020 to 2.02."""
+    found = [re.fullmatch(r"(1[., ]9|2[., ]0)(\d\d?)(?:e0)?", plain(cell)) for cell in cells]
+    years = [f"{m[1][::2]}{m[2]:0<2}" if m else c for m, c in zip(found, cells, strict=True)]
+    return years if all(re.match(YEAR, year) for year in filter(is_number, years)) else cells
+
+
 def _joined(pieces: Mapping[str, str], hints: DateHints, coded: bool) -> Parts | None:
     """One date from its pieces. If `coded`, 202103 is a week or a month."""
     *coarser, last = pieces
@@ -182,7 +190,7 @@ def time_axis(table: Table, kept: np.ndarray, hints: DateHints) -> tuple[pd.Inde
         return pd.Index(table.body[table.clock["index"]][kept]), None
     first, *rest = table.clock.values()
     codes, cells = distinct(table.body[first])
-    rows = [[cell] for cell in cells]
+    rows = [[cell] for cell in (_plain_years(cells) if "year" in table.clock else cells)]
     for i in rest:
         more, cells = distinct(table.body[i])
         codes, pairs = pd.factorize(codes * len(cells) + more)
@@ -204,7 +212,7 @@ def time_axis(table: Table, kept: np.ndarray, hints: DateHints) -> tuple[pd.Inde
         codes, cells = np.arange(len(codes)), [cells[code] for code in codes]
     known = [code for code in pd.unique(codes).tolist() if cells[code] in dates]
     written = [cells[code] for code in known]
-    complete = with_years([dates[cell] for cell in written], written, hints.year)
+    complete = with_years([dates[cell] for cell in written], written, hints)
     evidence = complete + [parts for parts in dates.values() if parts.year]
     weeks = week_system(evidence, hints.weeks, is_word(".*(epi|mmwr).*", name))
     days = [first_day(parts, weeks) for parts in complete]
@@ -231,7 +239,7 @@ def _day_numbers(
         return pd.DatetimeIndex(moments, name="date"), None
     fractions = (known % 1).any()
     if piece == "year" and not fractions and 1500 <= known.min() <= known.max() <= 2200:
-        return index, "year"
+        return index.rename("year"), "year"
     if piece not in ("day", "date"):
         cure = (
             "To date its rows, pass year="
@@ -299,6 +307,24 @@ def check_order(table: Table, times: pd.Index) -> None:
             f"{table.place(row)} is out of order: {spoken(times[row])} comes after "
             f"{spoken(times[row - 1])}. The rows were sorted. Check both for a slip, such as a "
             "wrong year, or day and month swapped."
+        )
+
+
+def check_outliers(table: Table, times: pd.Index) -> None:
+    """Warn of a few rows that a long gap separates from all others, as a mistyped year does."""
+    days = (times.to_numpy("M8[D]") if times.dtype.kind == "M" else times.to_numpy()).astype(float)
+    ordered = np.unique(days)
+    if len(gaps := np.diff(ordered)) < 2:
+        return
+    starts = ordered[1:][gaps > max(180, 20 * np.quantile(gaps, 0.5, method="lower"))]
+    groups = np.searchsorted(starts, days, side="right")
+    sizes = np.bincount(groups)
+    far = sizes[groups] <= min(max(2, len(days) / 20), sizes.max() / 2)
+    if far.any():
+        notice(
+            f"{table.place(far.argmax())}: {spoken(times[far.argmax()])} is far from the other "
+            f"rows, which run from {spoken(times[~far].min())} to {spoken(times[~far].max())}. "
+            "If it is mistyped, correct it."
         )
 
 

@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epilab.cases.cells import Table, distinct, is_text, plain
+from epilab.cases.cells import Table, distinct, is_text, is_word, plain
 from epilab.messages import EpilabError, notice
 
 MISSING = frozenset(
     ["", ".", "..", "...", "-", "--", "—", "?", ":", "na", "n/a", "n.a.", "nan", "null", "none"]
 ) | {"#n/a", "#div/0!", "#value!", "#ref!", "#num!"}
+
+COUNTS = r"(jumlah|jml).*|.*(kasus|cases|penderita)(?!ke|no|id).*|counts?|n"
+_OUTCOMES = r".*(positif|confirmed|deaths|meninggal|sembuh|recovered)"
+_RATES = r".*(per(?!iod)|rate|ratio|smooth|avg|average|mean|rata|%|\d).*"
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -49,6 +53,19 @@ def is_number(cell: str) -> bool:
     if cell.isdecimal() or _SIMPLE.fullmatch(cell):
         return True
     return bool(cell) and (read_number(cell, ".") is not None or read_number(cell, ",") is not None)
+
+
+def is_count(cell: str) -> bool:
+    """Whether the cell is a number, or a masked one such as <5."""
+    return is_number(cell.lstrip("<>≤≥= "))
+
+
+def holds_counts(column: pd.Series) -> bool:
+    """Whether a column has a number, or only masked ones. Age groups like <5, 5-9 have neither."""
+    if not is_text(column):
+        return True
+    cells = list(filter(None, distinct(column)[1]))
+    return any(map(is_number, cells)) or (bool(cells) and all(map(is_count, cells)))
 
 
 def label_columns(body: pd.DataFrame, among: Iterable[int]) -> list[int]:
@@ -132,11 +149,12 @@ def numbers_in(
     blank = MISSING | {plain(str(cell)) for cell in missing}
     columns: dict[str, pd.Series] = {name: table.body[i] for name, i in places.items()}
     texts = {}
+    numeric = [] if required else [name for name in columns if holds_counts(columns[name])]
     for name, column in columns.items():
         if is_text(column):
             codes, cells = distinct(column)
             cells = ["" if (c if c.isdecimal() else plain(c)) in blank else c for c in cells]
-            if required or _mostly_numbers(name, codes, cells):
+            if required or numeric == [name] or _mostly_numbers(name, codes, cells):
                 texts[name] = codes, cells
     marks = dict.fromkeys(texts, decimal or ".")
     if texts and not decimal:
@@ -165,8 +183,29 @@ def numbers_in(
                 f"missing={[*missing, cell]} to read it as missing, or leave {name!r} out with "
                 "columns=[...]."
             )
+        _check_fractions(table, name, values)
         result[name] = values
     return result
+
+
+def _check_fractions(table: Table, name: str, values: np.ndarray) -> None:
+    """Warn of fractions among counts, where 1.25 may be what a spreadsheet made of 1.250."""
+    fractional = values % 1 > 0
+    if not fractional.any():
+        return
+    thousands = (1000 * values[fractional]).round(6)
+    if (thousands % 1).any() or thousands.min() < 1000 or np.nanmax(values) >= 1000:
+        return
+    whole = np.where(~fractional & (values >= 100), values, 0)
+    jumps = fractional & (np.maximum(np.r_[0, whole[:-1]], np.r_[whole[1:], 0]) > 20 * values)
+    named = is_word(f"{COUNTS}|{_OUTCOMES}", name) and not is_word(_RATES, name)
+    if jumps.any() or (named and (thousands % 10).any()):
+        row = fractional.argmax()
+        notice(
+            f"{table.place(row)}: {values[row]:g} in {name!r} is not a whole number. A thousands "
+            "mark may have been taken for a decimal mark, so that 1.250 became 1.25 and 2.000 "
+            f"became 2. If so, write all such counts in full, like {thousands[0]:.0f}."
+        )
 
 
 def _mostly_numbers(name: str, codes: np.ndarray, cells: list[str]) -> bool:

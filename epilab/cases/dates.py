@@ -21,18 +21,20 @@ _TIME = (
 # Spellings that are common in Indonesian files but are not in the locale data.
 _OLDER_MONTHS = {"pebruari": 2, "peb": 2, "mrt": 3, "ags": 8, "agt": 8, "agust": 8, "sept": 9}
 _OLDER_MONTHS |= {"nopember": 11, "nop": 11}
+YEAR = r"(?<!\d)(?:19|20)\d\d(?!\d)"
 WEEK = r"(?:w|wk|week|mg|minggu|pekan)(?: ?ke)?[-. ]*"
 
 
 @dataclass(frozen=True)
 class DateHints:
-    """What the user has said about the dates."""
+    """What the user, and the text around a table, say about the dates."""
 
     date: str | None = None
     year: int | None = None
     dayfirst: bool | None = None
     date_format: str | None = None
     weeks: str | None = None
+    titles: tuple[str, ...] = ()  # texts that may name the year, most reliable first
 
 
 class Parts(NamedTuple):
@@ -303,21 +305,23 @@ def week_system(dates: Sequence[Parts], asked: str | None, called_epi: bool) -> 
     return "iso"
 
 
-def with_years(dates: Sequence[Parts], cells: Sequence[str], year: int | None) -> list[Parts]:
-    """Complete the dates of consecutive rows. `year` is that of the earliest row."""
-    years = [parts.year for parts in dates]
+def with_years(dates: Sequence[Parts], cells: Sequence[str], hints: DateHints) -> list[Parts]:
+    """Complete the dates of consecutive rows. The given year is that of the earliest row."""
+    year, years = hints.year, [parts.year for parts in dates]
     if None in years:
         example = cells[years.index(None)]
         if any(years):
             raise EpilabError(f"{example!r} has no year, but other dates do. Add its year.")
         if year is None:
             other = ""
+            if title := next((t for t in (example, *hints.titles) if re.search(YEAR, t)), None):
+                other = f" If {title[:60]!r} gives it, pass year={min(re.findall(YEAR, title))}."
             if m := re.fullmatch(r"[^\W\d]+\W*(\d\d)|(\d\d)\W*[^\W\d]+", example):
                 shape = _format_of(example, "%y")
-                other = f" But if {m[1] or m[2]} is the year, pass date_format={shape!r}."
+                other += f" But if {m[1] or m[2]} is the year, pass date_format={shape!r}."
             raise EpilabError(
-                f"Dates like {example!r} have no year. Pass the year of the earliest row, such as "
-                f"year=2020.{other}"
+                f"Dates like {example!r} have no year. Give the year of the earliest row with "
+                f"year=.{other}"
             )
         days = np.array([7 * p.a if _is_week(p) else int(30.5 * p.a) + p.b for p in dates])
         jumps = np.diff(days)

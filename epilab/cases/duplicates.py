@@ -9,21 +9,24 @@ import pandas as pd
 
 from epilab.cases.cells import Table, as_text, by_cell, distinct, is_word, plain
 from epilab.cases.clock import spoken
-from epilab.cases.counts import label_columns
+from epilab.cases.counts import COUNTS, holds_counts, label_columns
 from epilab.cases.rows import TOTAL
 from epilab.messages import EpilabError, listed, notice
 
 MAX_COUNTED_DAYS = 1_000_000
 _PERSONAL = r"(case|patient)?(id|no|nr)|nomor|nik|(age|umur|usia|alter)(\(.*\)|years?|tahun)?"
-_COUNTS = r"(jumlah|jml).*|.*(kasus|cases|penderita)(?!ke|no|id).*|counts?|n"
+_CODE = r"(?<![a-z])(kode|kd|code|id|fips|zip|postcode|latitude|longitude)(?![a-z])"
 _COUNT = "If each row is one case, pass duplicates='count'."
 
 
 def _keep_one(table: Table, rows: np.ndarray, where: Mapping[str, Any]) -> str | None:
     """The advice to keep one of these rows, by a label in which they differ."""
     body = table.body[rows]
-    for i in label_columns(body, table.others):
-        if len(values := distinct(body[i])[1]) > 1 and (name := table.names[i]):
+    for i in sorted(label_columns(body, table.others), key=lambda i: holds_counts(body[i])):
+        values, name = distinct(body[i])[1], table.names[i]
+        # Numbers among words are labels only if the other dates have the same ones.
+        counts = holds_counts(body[i]) and table.body[i].nunique() > len(values)
+        if len(values) > 1 and name and not counts:
             values = list(filter(None, values))
             return (
                 f"They differ in {name!r} ({listed(values, 4)}): keep one with "
@@ -32,21 +35,28 @@ def _keep_one(table: Table, rows: np.ndarray, where: Mapping[str, Any]) -> str |
     return None
 
 
-def _lists_cases(table: Table) -> bool:
-    """Whether no column can hold counts: each has words, an age or a serial number."""
-    named = [i for i in table.others if table.names[i] and not is_word(_PERSONAL, table.names[i])]
-    return len(label_columns(table.body, named)) == len(named)
+def _identifies(name: str) -> bool:
+    """Whether a column's name says that its numbers describe a person or a place."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    return is_word(_PERSONAL, name) or bool(re.search(_CODE, words))
 
 
-def _counts_in(table: Table) -> list[str]:
-    """The columns of numbers whose names say that they are counts."""
-    named = [i for i in table.others if is_word(_COUNTS, table.names[i])]
-    return [table.names[i] for i in named if not label_columns(table.body, [i])]
+def _numeric_names(table: Table) -> list[str]:
+    """The columns that can hold counts: those with a number that is no age or identifier."""
+    named = [i for i in table.others if table.names[i] and not _identifies(table.names[i])]
+    return [table.names[i] for i in named if holds_counts(table.body[i])]
 
 
-def check_no_counts(table: Table) -> None:
+def _counts_in(table: Table, times: pd.Index) -> list[str]:
+    """The columns of counts, known by their names or since most dates have equally many rows."""
+    names, rows = _numeric_names(table), times.value_counts()
+    regular = len(rows) > 2 and (rows == rows.max()).mean() >= 0.75
+    return [name for name in names if is_word(COUNTS, name)] or (names if regular else [])
+
+
+def check_no_counts(table: Table, times: pd.Index) -> None:
     """Rows that hold counts are not one case each."""
-    if names := _counts_in(table):
+    if names := _counts_in(table, times):
         notice(
             f"Each row was counted as one case. If the counts are in {listed(names)}, pass "
             f"columns={names!r} and duplicates='sum' instead."
@@ -64,9 +74,9 @@ def refuse_duplicates(table: Table, times: pd.Index, where: Mapping[str, Any]) -
         " To add them up, pass duplicates='sum'. If one corrects another, pass duplicates='first' "
         "or duplicates='last'."
     )
-    if _lists_cases(table):
+    if not _numeric_names(table):
         cure = _COUNT
-    elif table.unit != "Column" and not _counts_in(table):
+    elif table.unit != "Column" and not _counts_in(table, times):
         cure += " " + _COUNT
     raise EpilabError(
         f"There are several rows for {spoken(when)}, on {table.unit.lower()}s "
@@ -106,12 +116,15 @@ def combined(
     """One row for each date: the "first", the "last" or the "sum"."""
     if how != "sum" or counts.index.is_unique:
         return counts[~counts.index.duplicated(keep="last" if how == "last" else "first")]
-    if personal := [name for name in counts if is_word(_PERSONAL, name)]:
-        names = _counts_in(table)
+    if others := [name for name in counts if _identifies(name)]:
+        certain = _counts_in(table, counts.index)
+        names = certain or _numeric_names(table)
         cure = f"To take the counts alone, pass columns={names!r}." if names else _COUNT
-        if len(personal) == counts.shape[1]:
-            raise EpilabError(f"The sum of {listed(personal)} is not a number of cases. {cure}")
-        notice(f"{listed(personal)} were added up too, though they are not counts. {cure}")
+        if names and not certain:
+            cure += " " + _COUNT
+        if all(is_word(_PERSONAL, name) for name in counts):
+            raise EpilabError(f"The sum of {listed(others)} is not a number of cases. {cure}")
+        notice(f"{listed(others)} were added up too, though they are not counts. {cure}")
     dates, parts = pd.factorize(counts.index)[0], np.ones(len(counts), dtype=bool)
     labels = label_columns(table.body, table.others)
     for i in labels:

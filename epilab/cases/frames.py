@@ -86,7 +86,8 @@ def frame_source(frame: pd.DataFrame, wanted: Sequence[str], hints: DateHints) -
     days = numbered and (
         is_word(WORDS["day"], names[-1]) or (index.dtype.kind == "f" and not timed)
     )
-    if hints.date is None and (isinstance(index, pd.DatetimeIndex) or days):
+    years = numbered and names[-1] == frame.attrs.get("period") == "year"  # from read_cases
+    if hints.date is None and (isinstance(index, pd.DatetimeIndex) or days or years):
         return by_index
 
     head = sample([names, *_texts(body.iloc[: max(8, min(60, 20_000 // len(names)))])])

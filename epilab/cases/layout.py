@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from datetime import date, timedelta
+from itertools import accumulate, pairwise
 
-from epilab.cases.cells import Clock, Rows, is_word, plain
+from epilab.cases.cells import Clock, Rows, is_word, key, plain
 from epilab.cases.clock import WORDS, counter, date_weights, find_clock
 from epilab.cases.counts import MISSING, is_number
 from epilab.cases.dates import DateHints, date_parts
@@ -15,6 +16,7 @@ from epilab.cases.turning import Top, find_top, piece_of
 from epilab.messages import EpilabError, listed, notice
 
 _TIME_WORDS = "|".join(WORDS[piece] for piece in ("date", "day", "week"))
+_UNITS = "[dhmqw]|(?:day|hari|tgl|tanggal|week|wk|minggu|mg|month|bulan|tw|triwulan)(?:ke)?"
 _SAMPLE = 20_000  # filled cells that are enough to tell the layout of a wide table
 
 
@@ -71,14 +73,42 @@ def numbering_row(rows: Rows) -> int | None:
     return None
 
 
+def _is_sequence(headings: Iterable[str]) -> bool:
+    """Whether bare numbers count up or down: in ones, or as dates like 44197 or 202103 do."""
+    numbers = list(map(int, headings))
+    steps = [b - a for a, b in pairwise(numbers)]
+    if steps and min(numbers) >= 20_000:
+        return min(steps) * max(steps) > 0 and max(numbers) < 1.1 * min(numbers)
+    return len(steps) > 1 and max(steps.count(1), steps.count(-1)) > 0.6 * len(steps)
+
+
+def check_headings(names: Collection[str]) -> None:
+    """Warn of headings that count up beside weeks, months or years, which they may subdivide."""
+    found = {n: m[1] for n in names if (m := re.fullmatch(rf"(?:{_UNITS})?(\d\d?)", key(n)))}
+    if _is_sequence(found.values()):
+        notice(
+            f"The headings {listed(found, 4)} count up, and each was read as a "
+            "separate series. If they are days, weeks or months, rearrange the table with one row "
+            "for each date and one column of counts. If they are series, name them in columns=."
+        )
+
+
 def refuse_numbered_headings(names: list[str]) -> None:
     """Where no column says when, headings like M1, M2 may, but they do not say in what unit."""
+    serials = [name for name in names if name.isdecimal() and 20_000 <= int(name) <= 80_000]
+    if _is_sequence(serials):
+        first = date(1899, 12, 30) + timedelta(int(serials[0]))
+        raise NoTable(
+            f"The headings {listed(serials, 4)} look like a spreadsheet's serial dates. Give them "
+            f"a date format, or write them as dates: {serials[0]} is {first}."
+        )
     stems = [re.sub(r"\d+", "#", name) if not name.startswith("Unnamed") else "" for name in names]
     if alike := [n for n, s in zip(names, stems, strict=True) if "#" in s and stems.count(s) > 1]:
         raise NoTable(
             f"No column holds dates. If the headings {listed(alike, 4)} say when, write them as "
-            "years (2019), months (Jan 2019), weeks (W1) or days (Day 1). If they do not, add a "
-            "column called 'date' or 'day', or give that name to the one that says when."
+            "dates (2019-01-31), years (2019), months (Jan 2019), weeks (W1) or days (Day 1). If "
+            "they do not, add a column called 'date' or 'day', or give that name to the one that "
+            "says when."
         )
 
 
@@ -116,14 +146,16 @@ def _layout(
         )
     first = _first_row(rows, numeric, data, column, hints.date_format)
     cells = [rows[r] for r in data if r >= first] or [rows[data[0]]]
-    names = _names(rows[max(first - 3, 0) : first][::-1], cells)
+    width = max(sheet.widths[first:], default=len(cells[0]))
+    names = _names(rows[max(first - 3, 0) : first][::-1], cells, width)
     if sheet.widths and first and sheet.widths[first - 1] == len(names) - 1:
         names = _aligned(names, cells, sheet)
     clock = find_clock(names, cells, hints)
     if not clock or (list(clock) == ["month"] and not (hints.year or hints.date)):
         clock = next((c for c in [counter(cells)] if c and c["count"] != clock.get("month")), clock)
-    if not clock or ("count" in clock and is_word(r"no\.?|nomor", names[clock["count"]])):
-        refuse_numbered_headings(names if not clock or not wanted else [])
+    numbered = "count" in clock and not wanted and is_word(r"no\.?|nomor", names[clock["count"]])
+    if not clock or numbered or ("count" in clock and _is_sequence(filter(str.isdecimal, names))):
+        refuse_numbered_headings(names)
     if not clock:
         raise NoTable(
             f"None of the columns {listed(filter(None, names))} holds dates or day numbers. Name "
@@ -140,6 +172,16 @@ def _first_row(
     labels = sum(bool(c) and not n for c, n in zip(rows[data[-1]], numeric[data[-1]], strict=True))
     pieces = list(map(piece_of, rows[data[0]]))
 
+    def is_header(r: int) -> bool:
+        """Whether a row's numbers count on, with no names above them and no date beside them."""
+        places = [i for i, cell in enumerate(rows[r]) if cell.isdecimal()]
+        return (
+            _is_sequence([rows[r][i] for i in places])
+            and any(rows[data[-1]][: places[0]])
+            and not any(piece_of(cell) or date_parts(cell, shape) for cell in rows[r])
+            and not any(upper[i] for upper in rows[:r] for i in places[1:])
+        )
+
     def is_data(r: int) -> bool:
         if dates is not None and date_parts(rows[r][dates], shape):
             return True
@@ -151,7 +193,8 @@ def _first_row(
         return not any(rows[r]) or (plain_row and not _names_time(rows[r]) and r > 0)
 
     first = data[0] + (dates is None and _names_time(rows[data[0]], WORDS["year"], WORDS["month"]))
-    while first > 0 and is_data(first - 1):
+    first = max(first, data[0] + is_header(data[0]))
+    while first > 0 and is_data(first - 1) and not is_header(first - 1):
         first -= 1
     return first
 
@@ -161,7 +204,7 @@ def _names_time(row: list[str], *more: str) -> bool:
     return any(is_word(words, cell) and not re.search(r"\d$", cell) for cell in row)
 
 
-def _names(above: Rows, data: Rows) -> list[str]:
+def _names(above: Rows, data: Rows, width: int) -> list[str]:
     """The names in the rows above the data, nearest first. A group tells equal names apart."""
     used = [i for i in range(len(data[0])) if any(row[i] for row in data)]
 
@@ -172,6 +215,9 @@ def _names(above: Rows, data: Rows) -> list[str]:
         units = all(re.fullmatch(r"[(\[].*[)\]]|", row[i]) for i in used[1:])
         return not units, len({row[i] for i in used} - {""}), _names_time(row)
 
+    nearest = next(filter(any, above), None)
+    if nearest and merit(nearest)[:2] == (True, len(used)):  # then any longer line is a title
+        above = [row for row in above if row is nearest or not any(row[width:])]
     if not any(map(is_full, above)):
         return [f"column {i + 1}" if i in used else "" for i in range(len(data[0]))]
     at = best = above.index(max(filter(is_full, above), key=merit))

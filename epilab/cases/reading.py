@@ -5,13 +5,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epilab.cases.cells import Table, find
-from epilab.cases.clock import begin_weeks, check_order, check_year, fill_merged, time_axis
+from epilab.cases.clock import (
+    begin_weeks,
+    check_order,
+    check_outliers,
+    check_year,
+    fill_merged,
+    time_axis,
+)
 from epilab.cases.counts import numbers_in
 from epilab.cases.dates import DateHints
 from epilab.cases.duplicates import (
@@ -23,11 +31,11 @@ from epilab.cases.duplicates import (
     refuse_duplicates,
 )
 from epilab.cases.frames import IN_MEMORY, Source, as_frame, frame_source
-from epilab.cases.layout import Layout, NoTable, find_layout
+from epilab.cases.layout import Layout, NoTable, check_headings, find_layout
 from epilab.cases.rows import check_undated, check_widths, chosen_rows, read_body
 from epilab.cases.sheets import Sheet, open_sheets
 from epilab.cases.turning import series_named, stacked, turned
-from epilab.messages import EpilabError, listed, unknown
+from epilab.messages import EpilabError, listed, notice, unknown
 
 _NO_COUNTS = (
     "The table has no counts beside its dates. Check it, and where=. If each row is one case, "
@@ -70,9 +78,15 @@ def read_cases(
     if isinstance(path, IN_MEMORY):
         source = frame_source(as_frame(path, wanted), wanted, hints)
     else:
-        grid, layout = _table_in(
-            open_sheets(path, sheet, encoding), hints, wanted, duplicates == "count"
-        )
+        sheets = open_sheets(path, sheet, encoding)
+        name, layout = _table_in(sheets, hints, wanted, duplicates == "count")
+        grid = sheets[name]
+        if grid.hidden and sheet is None:
+            notice(
+                f"The only table is in the hidden sheet {name!r}. Pass sheet={name!r} to say so."
+            )
+        titles = [" ".join(filter(None, row)) for row in grid.head[: layout.first]]
+        hints = replace(hints, titles=(name, *titles, Path(path).name))
         text = [find(name, layout.names) for name in where]
         text += layout.clock.values() if date_format else ()
         table = Table(layout.names, read_body(grid, layout.first, text, decimal), layout.clock)
@@ -81,7 +95,7 @@ def read_cases(
     table, times, period, places = _dated_rows(source, wanted, where, hints, duplicates)
     attrs = {"period": period} if period else {} if source.frame is None else source.frame.attrs
     if duplicates == "count":
-        check_no_counts(table)
+        check_no_counts(table, times)
         counts = counted(times, attrs.get("period"))
     else:
         if not duplicates:
@@ -132,7 +146,7 @@ def _dated_rows(
     table = table if kept.all() else replace(table, body=table.body[kept])
     if not (dated := np.asarray(times.notna())).all():
         read = places.values() if wanted and places else table.others
-        check_undated(table, dated, read, counting)
+        check_undated(table, dated, read, counting, period)
         table, times = replace(table, body=table.body[dated]), times[dated]
     if not len(times) or not (counting or table.others):
         raise EpilabError(_NO_COUNTS)
@@ -140,6 +154,11 @@ def _dated_rows(
         check_widths(table, spaced=source.separator == " ")
     if not counting and "index" not in table.clock and not (top and top.side):
         check_order(table, times)
+    if counting or (times.dtype.kind == "M" and "index" not in table.clock):
+        check_outliers(table, times)
+    monthly = isinstance(times, pd.DatetimeIndex) and times.is_month_start.all()
+    if not (top or wanted) and (period or monthly or {"week", "month"} & {*table.clock}):
+        check_headings(places or ())
     if hints.year is not None and not top:
         check_counted_years(table, times, where)
         check_year(places or (), times, hints.year)
@@ -178,8 +197,8 @@ def _check_arguments(where: Any, year: Any, weeks: Any, decimal: Any, duplicates
 
 def _table_in(
     sheets: dict[str, Sheet], hints: DateHints, wanted: Sequence[str], counting: bool
-) -> tuple[Sheet, Layout]:
-    """The one sheet that holds a table."""
+) -> tuple[str, Layout]:
+    """The one sheet that holds a table. Hidden sheets count only if no visible one does."""
     found: dict[str, Layout | EpilabError] = {}
     for name, sheet in sheets.items():
         try:
@@ -187,14 +206,24 @@ def _table_in(
         except EpilabError as error:
             found[name] = error
     tables = [name for name in found if not isinstance(found[name], NoTable)]
+    tables = [name for name in tables if not sheets[name].hidden] or tables
     if len(tables) > 1:
         raise EpilabError(
             f"The sheets {listed(tables)} each hold a table. Choose one: sheet={tables[0]!r}."
         )
+    for name in tables or found:
+        if lines := sheets[name].uncalculated:
+            message = (
+                f"The sheet {name!r} has formulas with no saved value, from line {lines[0]} on, "
+                "so those cells are empty. Open the file in a spreadsheet program, and save it."
+            )
+            if not tables:
+                raise EpilabError(message)
+            notice(message)
     name = next(iter(tables or found))
     if isinstance(layout := found[name], EpilabError):
         raise layout
-    return sheets[name], layout
+    return name, layout
 
 
 def _places(table: Table, wanted: Sequence[str], where: Mapping[str, Any]) -> dict[str, int]:

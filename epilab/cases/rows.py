@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from epilab.cases.cells import Table, as_text, by_cell, distinct, find, plain
-from epilab.cases.counts import MISSING, is_number, proven_marks, read_number
+from epilab.cases.counts import MISSING, is_count, is_number, proven_marks, read_number
 from epilab.cases.dates import month_number
 from epilab.cases.sheets import HEAD_BYTES, Sheet
 from epilab.messages import EpilabError, notice, unknown
@@ -95,13 +95,37 @@ def check_widths(table: Table, spaced: bool) -> None:
                 "every column, and put quotes round any number that holds the separator."
             )
     if spaced and (short := ~by_cell(table.body[last], bool)).any():
+        if short.all():
+            raise EpilabError(
+                "The line above the data has more words than any row has values. If it is a "
+                "comment, delete it. Otherwise leave one word for each column."
+            )
         raise EpilabError(
             f"{table.place(short.argmax())} has too few values, and spaces do not show which is "
             "missing. Write NA in its place."
         )
 
 
-def check_undated(table: Table, dated: np.ndarray, read: Collection[int], counting: bool) -> None:
+def _why_undated(when: str, period: str | None, most_are_dated: bool) -> str:
+    """Why a row's time cells give no date, and the cure."""
+    if not when:
+        return "there is no date. Give it one, or delete it"
+    if period == "week" and re.search(r"53(\D+\d{4}|-\d)?$", when):
+        if year := re.search(r"(19|20)\d\d", when):
+            return (
+                f"{year[0]} has no week 53. If this is the last week of {int(year[0]) - 1}, write "
+                "that as its year. Otherwise it is week 1 of the next year"
+            )
+        return "its year has no week 53. Check year="
+    cure = "if it is a total or a note, delete it"
+    if not most_are_dated:
+        cure = "if all dates are written that way, say how with date_format="
+    return f"{when!r} is not a date like the others. Correct it, or {cure}"
+
+
+def check_undated(
+    table: Table, dated: np.ndarray, read: Collection[int], counting: bool, period: str | None
+) -> None:
     """Rows without a date may be blank, notes or totals. One with counts to be `read` is an error.
 
     If rows are for `counting`, it is a case, and is left out only if its date is missing.
@@ -112,7 +136,7 @@ def check_undated(table: Table, dated: np.ndarray, read: Collection[int], counti
         cells = list(map(as_text, values))
         when = " ".join(cells[i] for i in table.clock.values()).strip()
         case = counting and (sum(map(bool, cells)) > (row > last) or when[:1].isdecimal())
-        if not case and not any(is_number(cells[i]) for i in read):
+        if not case and not any(is_count(cells[i]) for i in read):
             continue
         if all(plain(c) == plain(name) for c, name in zip(cells, table.names, strict=True)):
             continue
@@ -126,12 +150,7 @@ def check_undated(table: Table, dated: np.ndarray, read: Collection[int], counti
             text, word = when, re.match(r"\W*([^\W\d]{3,})", when)
             note = bool(word and not month_number(word[1]) and not re.search(r"\d", when[:12]))
         if not (row > last and note) and not any(re.fullmatch(TOTAL, plain(c)) for c in cells):
-            problem = "there is no date. Give it one, or delete it"
-            if when:
-                problem = (
-                    f"{when!r} is not a date like the others. Mend it, or if all dates are "
-                    "written that way, say how with date_format="
-                )
+            problem = _why_undated(when, period, dated.mean() >= 0.5)
             raise EpilabError(f"{table.place(row)} holds counts, but {problem}.")
         label = text or next(filter(None, cells))
         notice(

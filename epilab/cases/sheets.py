@@ -33,6 +33,11 @@ _BOMS = {
 }
 _CODE_PAGES = [*(f"cp{page}" for page in (*range(1250, 1259), 874, 932)), "gbk", "cp949", "cp950"]
 _CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^>]*?\s)?r=["']([A-Z]{1,3})(\d{1,9})["'][^>]*(?<!/)>""")
+_EMPTY_FORMULA = re.compile(
+    rb"<(?P<prefix>(?:\w+:)?)c(?P<attributes>\s[^>]*)?>\s*<\1f\b[^>]*(?:/>|>[^<]*</\1f>)\s*"
+    rb"(?P<value><\1v\s*/>|<\1v></\1v>)?\s*</\1c>"
+)
+_UNCALCULATED = "#UNCALCULATED!"
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,8 @@ class Sheet:
     data: bytes = b""  # UTF-8, for a text file
     rows: Rows | None = None  # for a worksheet
     widths: tuple[int, ...] = ()  # of the head's lines, before they were padded
+    hidden: bool = False
+    uncalculated: tuple[int, ...] = ()  # the lines that have a formula with no saved value
 
     def body(
         self,
@@ -205,47 +212,79 @@ def _spaced_rows(rows: Rows) -> int:
 
 
 def _worksheets(data: bytes, wanted: str | int | None) -> dict[str, Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
+    sheets, name = {}, None
     try:
         if data.startswith(b"PK"):
-            data = _without_strays(zipfile.ZipFile(io.BytesIO(data))) or data
+            data = _repaired(zipfile.ZipFile(io.BytesIO(data))) or data
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names
-        if wanted is not None:
-            chosen = [
-                name
-                for place, name in enumerate(names)
-                if wanted == place or str(wanted).strip().casefold() == name.strip().casefold()
-            ]
-            if not chosen:
-                raise unknown("sheet", wanted, names)
-            names = chosen[:1]
-        sheets = {}
-        for name in names:
-            sheet = book.get_sheet_by_name(name)
-            rows = [list(map(as_text, row)) for row in sheet.to_python(skip_empty_area=False)]
-            sheets[name] = Sheet(rows[:HEAD_ROWS], rows=rows)
-    except (CalamineError, zipfile.BadZipFile) as error:
+        hidden = {s.name: s.visible != SheetVisibleEnum.Visible for s in book.sheets_metadata}
+        for name in hidden if wanted is None else [_choose_sheet(wanted, hidden)]:
+            cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            lines = tuple(r for r, row in enumerate(cells, 1) if _UNCALCULATED in row)
+            rows = [["" if c == _UNCALCULATED else as_text(c) for c in row] for row in cells]
+            sheets[name] = Sheet(
+                rows[:HEAD_ROWS], rows=rows, hidden=hidden[name], uncalculated=lines
+            )
+    except BaseException as error:  # a panic in calamine's Rust code is not an Exception
+        panic = type(error).__name__ == "PanicException"
+        if isinstance(error, EpilabError) or not (panic or isinstance(error, Exception)):
+            raise
+        if name and (isinstance(error, OverflowError) or "TimeDelta" in str(error)):
+            raise EpilabError(
+                f"A number in the sheet {name!r} is too large for its date or time format. "
+                "Correct it, or give its cell the format General."
+            ) from None
         raise EpilabError(
-            f"This is not a workbook that can be opened ({error}). If it is a zip archive, unpack "
-            "it. Otherwise save it again as xlsx or CSV, without a password."
+            f"The file is damaged, or is not a workbook ({error}). If it is a zip archive, unpack "
+            "it. Otherwise download it again, or save it as xlsx or CSV, without a password."
         ) from None
+    if not sheets:
+        raise EpilabError("The workbook is damaged: it has no sheets. Download or save it again.")
     return sheets
 
 
-def _without_strays(archive: zipfile.ZipFile) -> bytes | None:
-    """The workbook without the few cells that lie far from all others, if it has any."""
+def _choose_sheet(wanted: str | int, hidden: dict[str, bool]) -> str:
+    """The name of the sheet that `wanted` names or numbers. A hidden one must be named."""
+    for place, name in enumerate(hidden):
+        if str(wanted).strip().casefold() == name.strip().casefold():
+            return name
+        if wanted == place:
+            if hidden[name]:
+                raise EpilabError(
+                    f"Sheet {place} is the hidden sheet {name!r}. Choose a sheet by its name, such "
+                    f"as sheet={min(hidden, key=hidden.__getitem__)!r}."
+                )
+            if any(list(hidden.values())[:place]):
+                notice(f"Hidden sheets are numbered too, so sheet {place} is {name!r}.")
+            return name
+    raise unknown("sheet", wanted, hidden)
+
+
+def _mark_uncalculated(cell: re.Match[bytes]) -> bytes:
+    """Give a formula with no saved value a marker, since calamine reads it as an empty cell."""
+    prefix, attributes = cell["prefix"].decode(), (cell["attributes"] or b"").decode()
+    if cell["value"] and re.search(r"\st=.str", attributes):
+        return cell[0]  # the saved value is an empty string
+    attributes = re.sub(r"\st=.\w+.", "", attributes) + ' t="str"'
+    return f"<{prefix}c{attributes}><{prefix}v>{_UNCALCULATED}</{prefix}v></{prefix}c>".encode()
+
+
+def _repaired(archive: zipfile.ZipFile) -> bytes | None:
+    """The workbook without stray cells and with uncalculated formulas marked, if it has either."""
     _check_size(sum(part.file_size for part in archive.infolist()))
     mended = {}
-    for name in archive.namelist():
-        if "worksheets/" in name and (strays := _strays(xml := archive.read(name))):
+    for name in (name for name in archive.namelist() if "worksheets/" in name):
+        xml, formulas = _EMPTY_FORMULA.subn(_mark_uncalculated, archive.read(name))
+        if strays := _strays(xml):
             for column, row in strays:
                 cell = rb"""<((?:\w+:)?c)\s[^>]*?r=["']%b["'].*?</\1>""" % (column + row)
                 xml = re.sub(cell, b"", xml, flags=re.DOTALL)
-            mended[name] = xml
             cells = listed(b"".join(stray).decode() for stray in strays)
             notice(f"What stands in {cells} is far from the table, and was left out.")
+        if formulas or strays:
+            mended[name] = xml
     if not mended:
         return None
     with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from epilab.cases.cells import Clock, Rows, Table, as_text, distinct, find, is_word, key
 from epilab.cases.clock import FOOTNOTE, PREFIXES, WEEKS_IN_MONTHS, WORDS, fill_merged, named_pieces
-from epilab.cases.counts import is_number, label_columns
+from epilab.cases.counts import is_count, is_number, label_columns
 from epilab.cases.dates import DateHints, date_parts, month_number
 from epilab.messages import EpilabError
 
@@ -191,7 +191,7 @@ def turned(table: Table, top: Top) -> tuple[Table, Table]:
     block = body[span]
     if any(dtype.kind not in "iuf" for dtype in block.dtypes):
         cells = block.to_numpy(object)
-        filled = np.array([any(is_number(as_text(cell)) for cell in row) for row in cells], bool)
+        filled = np.array([any(is_count(as_text(cell)) for cell in row) for row in cells], bool)
     else:
         cells = block.to_numpy(float, na_value=np.nan)
         filled = ~np.isnan(cells).all(axis=1)

@@ -95,7 +95,7 @@ def test_columns_takes_any_sequence(read, kind):
 @pytest.mark.parametrize(
     ("text", "options", "words"),
     [
-        ("d,n / 2020-12-30,1 / 2020-12-31,2 / 2020-01-01,3 / 2021-01-02,4", {}, "Line 4 is out"),
+        ("d,n / 2020-12-30,1 / 2020-12-31,2 / 2020-11-01,3 / 2021-01-02,4", {}, "Line 4 is out"),
         ("day,n / 30,1 / 31,2 / 1,3 / 2,4", {}, "Line 4 is out of order"),
         ("x,2020-05-01,2020-05-30,2020-05-03 / A,1,2,4", {}, "Column 4 is out of order"),
         ("x,2020-05-01,2020-05-02 / A,1,2 / Java,5,7 / B,4,5", {"duplicates": "sum"}, "Line 3 is"),
@@ -135,7 +135,7 @@ TWO_YEARLESS = "d,x,n" + "".join(
         (PEOPLE, {"duplicates": "sum"}, "duplicates", MAY),
         ("Onset / 1 May 2020 / 2 May 2020 / 2 May 2020", {}, "duplicates", MAY),
         ("d,x,n / 2020-05-01,A,1 / 2020-05-02,A,1 / 2020-05-02,B,1", {}, "duplicates", MAY),
-        ("d,n / 1 Mei,1 / 2 Mei,2", {}, "year", MAY),
+        ("Dengue, 2020 / d,n / 1 Mei,1 / 2 Mei,2", {}, "year", MAY),
         ("d,n / 01/05/2020,1 / 02/05/2020,2", {}, "dayfirst", MAY),
         ("a,b,n / 2020-05-01,2020-05-04,1 / 2020-05-02,2020-05-09,2", {}, "date", MAY),
         ("d,n / 01 05 2020,1 / 02 05 2020,2", {}, "date_format", MAY),

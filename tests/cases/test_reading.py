@@ -168,7 +168,8 @@ def test_a_workbooks_decimals_are_never_thousands(read):
         ["date", "n"],
         *([datetime.date(2020, 5, day), n] for day, n in ((1, 950), (2, 987), (3, 1.234))),
     ]
-    assert read(workbook(data=rows))["n"].tolist() == [950, 987, 1.234]
+    with pytest.warns(el.EpilabWarning, match="not a whole number"):
+        assert read(workbook(data=rows))["n"].tolist() == [950, 987, 1.234]
 
 
 def test_a_total_is_left_out_aloud(read):
