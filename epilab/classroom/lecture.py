@@ -3,9 +3,12 @@
 import ipaddress
 import re
 import tempfile
+import threading
+import webbrowser
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import nbformat
 from tornado.routing import HostMatches
@@ -41,6 +44,23 @@ class Lecture(Voila):
             loopback = self.ip == "localhost"
         foreign = HostMatches(rf"(?!(localhost|\[::1\]|{re.escape(self.ip)})$).*")
         return [(foreign, [(r".*", ErrorHandler, {"status_code": 403})])] * loopback + handlers
+
+    def launch_browser(self) -> None:
+        """Open the slides. Voilà's own redirect page lacks the token, and waits for a CDN."""
+        host = f"[{self.ip}]" if ":" in self.ip else self.ip
+        host = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(host, host)
+        token = quote(self.identity_provider.token, safe="")
+        address = f"http://{host}:{self.port}{quote(self.server_url)}?token={token}"
+        # Other users can read a browser's command line, but not this folder.
+        page = Path(self.connection_dir, "open.html").resolve()
+        page.write_text(f'<meta http-equiv="refresh" content="0;url={address}">', encoding="utf-8")
+        try:
+            browser = webbrowser.get(self.browser or None)
+        except webbrowser.Error:
+            self.log.warning("No web browser was found. Open the address above in one.")
+            return
+        arguments = page.as_uri(), self.webbrowser_open_new
+        threading.Thread(target=browser.open, args=arguments, daemon=True).start()
 
 
 def for_projection(notebook: Any, folder: str | None) -> Any:

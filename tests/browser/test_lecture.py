@@ -1,5 +1,13 @@
 import http.client
+import os
+import shlex
+import socket
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import nbformat
 import pytest
@@ -100,3 +108,34 @@ def test_a_lecturers_own_notebook_with_its_files_and_notes_for_this_computer_alo
         for path in (f"/?token={token}", "/voila/files/map.png"):
             assert status(path, Host="elsewhere.invalid") == 403
     assert (folder / "talk.ipynb").read_bytes() == stored
+
+
+@pytest.mark.parametrize("options", [[], ["--Voila.token=a&b c"]], ids=["usual", "own token"])
+def test_the_address_given_to_the_browser_opens_the_slides(page, tmp_path, options):
+    notebook = nbformat.read(lessons()[0], as_version=4)
+    notebook.cells = [nbformat.v4.new_markdown_cell("The first slide.")]
+    nbformat.write(notebook, tmp_path / "talk.ipynb")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    browser = shlex.join([sys.executable, "-c", "import sys; print(sys.argv[1])"]) + " %s"
+    private = {"BROWSER": browser, "JUPYTER_CONFIG_DIR": str(tmp_path)}
+    command = [sys.executable, "-m", "epilab", "present", "talk.ipynb", f"--port={port}", *options]
+    with (
+        subprocess.Popen(
+            command, cwd=tmp_path, env=os.environ | private, stdout=subprocess.PIPE, text=True
+        ) as server,
+        ThreadPoolExecutor() as pool,
+    ):
+        try:
+            address = pool.submit(server.stdout.readline).result(120).strip()
+            redirect = Path(url2pathname(urlsplit(address).path))
+            assert "token" not in address  # other users can read a command line
+            assert os.name == "nt" or redirect.parent.stat().st_mode & 0o077 == 0
+            page.goto(address)
+            expect(page.locator(".epilab-counter")).to_have_text("1 / 1", timeout=60_000)
+            expect(page.get_by_text("The first slide.")).to_be_in_viewport()
+            assert page.refused == []
+        finally:
+            server.terminate()
+    assert not redirect.exists()
