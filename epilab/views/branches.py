@@ -12,7 +12,7 @@ from epilab.model.observables import level
 from epilab.model.typesetting import label
 from epilab.numerics.codegen import compiled
 from epilab.views.picture import Picture, picture
-from epilab.views.scene import BLACK, BLUE, RED, Curve, Panel
+from epilab.views.scene import BLACK, BLUE, RED, Curve, Limits, Panel
 
 
 def branches(
@@ -22,6 +22,7 @@ def branches(
     xlabel: str | None,
     ylabel: str | None,
     log: bool,
+    ylim: Limits | None,
 ) -> Picture:
     """A panel for each expression in `show`, or else for the infected of each population."""
     table, model, parameter = diagram.to_frame(), diagram.model, diagram.parameter
@@ -60,5 +61,6 @@ def branches(
             curves.append(Curve(x[turns], y[turns], "fold", BLACK, "mark"))
         words = " + ".join(label(part.strip()) for part in what.split("+"))
         across = xlabel or ("R₀" if by_r0 else label(parameter))
-        panels.append(Panel(curves, across, ylabel or f"{words} at equilibrium", log="y" * log))
+        up = ylabel or f"{words} at equilibrium"
+        panels.append(Panel(curves, across, up, ylim=ylim, log="y" * log))
     return picture(panels, repr(diagram))

@@ -10,7 +10,7 @@ from epilab.analysis.deadline import deadline
 from epilab.analysis.reproduction import r0
 from epilab.fitting.losses import usable
 from epilab.fitting.observations import Series
-from epilab.messages import EpilabError, collected_notices, unknown
+from epilab.messages import EpilabError, collected_notices, notice, unknown
 from epilab.model.model import Model, require_model
 from epilab.model.observables import is_flow, observing
 from epilab.model.start import names_in_start, start_formulas
@@ -31,7 +31,7 @@ from epilab.views.plots import (
     run_curves,
     shown,
 )
-from epilab.views.scene import Panel, Scene, short
+from epilab.views.scene import Limits, Panel, Scene, check_ylim, short
 from epilab.views.solving import solved, worked_out
 from epilab.views.tracing import either, holds, pick
 
@@ -56,7 +56,7 @@ def explore(
     h: float | None = None,
     method: str | Tableau | None = None,
     log: bool = False,
-    ylim: tuple[float, float] | None = None,
+    ylim: Limits | None = None,
     xlabel: str = "time (days)",
     ylabel: str = "people",
     caption: str | None = None,
@@ -68,6 +68,7 @@ def explore(
     `simulate`, `plot` and `fit`.
     """
     require_model(model)
+    ylim = check_ylim(ylim, log)
     given = as_dict(params, "the parameters", "{'beta': 0.3, 'gamma': 0.1}")
     watched = observing(model, as_dict(observe or {}, "`observe`", "{'ill': 'I'}").values(), given)
     problem = Problem.checked(watched, initial, params, t_span)
@@ -138,7 +139,9 @@ def _peak(t: Any, y: Any, begin: float, end: float) -> Any:
 
 
 def _sliders(ranges: Any, labels: Mapping[str, str], first: Mapping[str, Any]) -> dict[str, Slider]:
-    controls = {}
+    controls, labels = {}, as_dict(labels, "`labels`", "{'beta': 'contacts per day'}")
+    for name in (name for name in labels if name not in first):
+        notice(f"A key of `labels` is not used. {unknown('parameter or compartment', name, first)}")
     for name, ends in as_dict(ranges, "`sliders`", "{'beta': (0.05, 1.0)}").items():
         if name not in first:
             raise unknown("parameter or compartment", name, first)

@@ -9,13 +9,14 @@ from typing import Any, ParamSpec, TypeVar
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from epilab.messages import as_html
-from epilab.views.scene import GREY, Curve, Panel
+from epilab.views.scene import GREY, Curve, Limits, Panel
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -133,8 +134,8 @@ def dress(axes: Axes, panel: Panel, lines: Sequence[Line2D] = (), columns: int =
         if name in panel.log:
             getattr(axes, f"set_{name}scale")("log", nonpositive="mask")
         if limits:
-            getattr(axes, f"set_{name}lim")(limits)
-        low, high = axis.get_view_interval()
+            getattr(axes, f"set_{name}lim")(_complete(limits, axis, name in panel.log))
+        low, high = sorted(axis.get_view_interval())
         few_decades = name in panel.log and high < 200 * low
         logarithmic = LogLocator(subs=(1, 2, 5) if few_decades else (1,), numticks=7)
         axis.set_major_locator(
@@ -156,6 +157,19 @@ def dress(axes: Axes, panel: Panel, lines: Sequence[Line2D] = (), columns: int =
                 "columnspacing": 1.2,
             }
         axes.legend(handles=named, fontsize=FONT - 1, **place)
+
+
+def _complete(limits: Limits, axis: Axis, log: bool) -> tuple[float, float]:
+    """Replace None by the automatic limit, kept on its own side of the given one."""
+    low, high = (
+        x if given is None else given
+        for given, x in zip(limits, axis.get_view_interval(), strict=True)
+    )
+    if low >= high and limits[1] is None:
+        high = 10 * low if log else low + (abs(low) or 1)
+    elif low >= high and limits[0] is None:
+        low = high / 10 if log else high - (abs(high) or 1)
+    return low, high
 
 
 def _tick(value: float, _: Any = None) -> str:

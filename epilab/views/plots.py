@@ -35,7 +35,9 @@ from epilab.views.scene import (
     OTHER_COLOURS,
     RED,
     Curve,
+    Limits,
     Panel,
+    check_ylim,
     colours,
     short,
 )
@@ -54,6 +56,7 @@ def plot(
     data: Any = None,
     observe: Mapping[str, str] | None = None,
     log: bool = False,
+    ylim: Limits | None = None,
     xlabel: str | None = None,
     ylabel: str | None = None,
     caption: str | None = None,
@@ -66,12 +69,14 @@ def plot(
 
     For runs, `show` picks compartments or expressions, and `data` adds counts as dots, with
     `observe`, `start` and `dated` as in `fit`. The axes say "time (days)" and "people" unless you
-    name them. The result is a Matplotlib figure: save it with `.savefig("name.pdf")`.
+    name them. `ylim` is (bottom, top) of the vertical axis, where None follows the curves.
+    The result is a Matplotlib figure: save it with `.savefig("name.pdf")`.
     """
+    ylim = check_ylim(ylim, log)
     values = list(subject.values()) if isinstance(subject, Mapping) else []
     if isinstance(subject, Bifurcation):
         names = [show] if isinstance(show, str) else list(show or ())
-        figure = branches(subject, names, against, xlabel, ylabel, log)
+        figure = branches(subject, names, against, xlabel, ylabel, log, ylim)
         figure.caption = caption or figure.caption
         return figure
     xlabel, ylabel = (
@@ -81,13 +86,13 @@ def plot(
     if isinstance(subject, Model):
         figure = diagram(subject)
     elif isinstance(subject, Fit):
-        figure = _fit(subject, log, xlabel)
+        figure = _fit(subject, log, ylim, xlabel)
     elif isinstance(subject, Plan) and data is None:
-        figure = _plan(subject, show, log, xlabel, ylabel)
+        figure = _plan(subject, show, log, ylim, xlabel, ylabel)
     elif isinstance(subject, pd.DataFrame | pd.Series) or (
         values and all(isinstance(x, list | tuple | range | np.ndarray | pd.Series) for x in values)
     ):
-        figure = _table(_with_clock(subject), log, ylabel)
+        figure = _table(_with_clock(subject), log, ylim, ylabel)
     elif values and all(isinstance(value, Real) for value in values):
         figure = _indices(subject)
     elif isinstance(subject, Run) or (values and all(isinstance(run, Run) for run in values)):
@@ -100,7 +105,8 @@ def plot(
             for i, (name, run) in enumerate(runs.items())
             for c in run_curves(run, names, series, str(name), i)
         ]
-        panel = Panel(curves + data_curves(series, first.model), xlabel, ylabel, log="y" * log)
+        curves += data_curves(series, first.model)
+        panel = Panel(curves, xlabel, ylabel, ylim=ylim, log="y" * log)
         figure = picture([panel], _describe(runs, names))
     else:
         raise EpilabError(
@@ -198,7 +204,7 @@ def _describe(runs: Mapping[str, Run], names: Sequence[str]) -> str:
     return text
 
 
-def _fit(result: Fit, log: bool, xlabel: str) -> Picture:
+def _fit(result: Fit, log: bool, ylim: Limits | None, xlabel: str) -> Picture:
     run, objective, fits, misses = result.run(), result.objective, [], []
     unit = {"sse": "data − model", "mape": "data − model (%)"}.get(objective.loss, "residual")
     for series, x in zip(objective.series, objective.misses(result._places), strict=True):
@@ -213,7 +219,7 @@ def _fit(result: Fit, log: bool, xlabel: str) -> Picture:
             Curve([np.min(line.x), np.max(line.x)], [0, 0], "", GREY, "thin"),
             Curve(t, -x, style="dots"),
         ]
-        fits.append(Panel(curves, "", series.column, log="y" * log))
+        fits.append(Panel(curves, "", series.column, ylim=ylim, log="y" * log))
         misses.append(Panel(dots, xlabel, unit))
     caption = "The fitted model (line) over the counts (dots), and below them the residuals."
     figure = picture(fits + misses, caption, 5.2, rows=2)
@@ -222,7 +228,12 @@ def _fit(result: Fit, log: bool, xlabel: str) -> Picture:
 
 
 def _plan(
-    plan: Plan, show: str | Sequence[str] | None, log: bool, xlabel: str, ylabel: str
+    plan: Plan,
+    show: str | Sequence[str] | None,
+    log: bool,
+    ylim: Limits | None,
+    xlabel: str,
+    ylabel: str,
 ) -> Picture:
     """The controls, on an axis that reaches their bounds, beside the epidemic that they steer."""
     names = shown(show or plan.model.infected, plan.model, ())
@@ -234,7 +245,7 @@ def _plan(
     reach = low - 0.03 * (high - low), high + 0.03 * (high - low)
     panels = [
         Panel(curves, xlabel, "control", ylim=reach),
-        Panel(run_curves(plan, names), xlabel, ylabel, log="y" * log),
+        Panel(run_curves(plan, names), xlabel, ylabel, ylim=ylim, log="y" * log),
     ]
     return picture(panels, f"Left: the controls. Right: {', '.join(names)} over time. {plan!r}")
 
@@ -252,7 +263,7 @@ def _with_clock(given: Any) -> pd.DataFrame:
         return given.rename_axis("row")
 
 
-def _table(table: pd.DataFrame, log: bool, ylabel: str) -> Picture:
+def _table(table: pd.DataFrame, log: bool, ylim: Limits | None, ylabel: str) -> Picture:
     curves = [
         Curve(
             table.index,
@@ -263,7 +274,7 @@ def _table(table: pd.DataFrame, log: bool, ylabel: str) -> Picture:
         )
         for i, name in enumerate(table.select_dtypes("number"))
     ]
-    panel = Panel(curves, str(table.index.name or "day"), ylabel, log="y" * log)
+    panel = Panel(curves, str(table.index.name or "day"), ylabel, ylim=ylim, log="y" * log)
     figure = picture([panel], f"{', '.join(curve.label for curve in curves)}, by {panel.xlabel}.")
     if isinstance(table.index, pd.DatetimeIndex):
         locator = AutoDateLocator()

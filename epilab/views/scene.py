@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from epilab.messages import EpilabError, notice
 from epilab.model.model import Model
+from epilab.model.values import number
 from epilab.views.tracing import twinned
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
@@ -24,6 +26,7 @@ COMPARTMENT_COLOURS = {
 OTHER_COLOURS = (PURPLE, SKY, BLACK, GREY, VIOLET, "#8C6D31")
 CONTROL_COLOURS = (VIOLET, SKY, PURPLE)
 LINES = ("line", "dashed", "dash-dot", "dotted")
+Limits = tuple[float | None, float | None]
 
 
 @dataclass(frozen=True)
@@ -42,14 +45,14 @@ class Curve:
 
 @dataclass(frozen=True)
 class Panel:
-    """One pair of axes. A limit that is left out follows the curves."""
+    """One pair of axes. A limit that is None follows the curves."""
 
     curves: Sequence[Curve]
     xlabel: str
     ylabel: str
     title: str = ""
     xlim: tuple[float, float] | None = None
-    ylim: tuple[float, float] | None = None
+    ylim: Limits | None = None
     log: str = ""  # "x", "y" or "xy"
     legend: str = "best"  # a Matplotlib location, or "above"
 
@@ -60,6 +63,22 @@ class Scene:
 
     panels: Sequence[Panel]
     readout: dict[str, str] = field(default_factory=dict)
+
+
+def check_ylim(ylim: Any, log: bool) -> Limits | None:
+    """Validate `ylim`. A limit that a logarithmic axis cannot reach becomes None."""
+    ends = np.array(ylim, dtype=object)
+    if ylim is None or not ends.size:
+        return None
+    usage = "Give (bottom, top), with None for a limit that follows the curves, as in (0, None)."
+    if isinstance(ylim, int | float):  # Matplotlib's reading of a single number
+        notice(f"`ylim` is one number, which is taken as the bottom of the axis. {usage}")
+        ends = np.array([ylim, None])
+    if ends.shape != (2,) or (ends[0] is not None and ends[0] == ends[1]):
+        raise EpilabError(f"`ylim` needs two different limits, not {ylim!r:.80}. {usage}")
+    limits = (x if x is None else number(x, "A limit in `ylim` that is not None") for x in ends)
+    bottom, top = (None if x is None or (log and x <= 0) else x for x in limits)
+    return bottom, top
 
 
 def arrows(x: Any, y: Any, dx: Any, dy: Any, size: tuple[float, float]) -> Curve:

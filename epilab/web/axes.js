@@ -36,6 +36,19 @@ export function limitsFor(rows, axis, log, old) {
 }
 
 /**
+ * Replace null by the automatic limit, kept on its own side of the given one.
+ * @param {(number | null)[] | null} given
+ * @param {number[]} automatic
+ * @param {boolean} log
+ */
+export function complete(given, automatic, log) {
+  const [low, high] = automatic.map((x, i) => given?.[i] ?? x);
+  if (low < high || !given?.includes(null)) return [low, high];
+  if (given[1] === null) return [low, log ? 10 * low : low + (Math.abs(low) || 1)];
+  return [log ? high / 10 : high - (Math.abs(high) || 1), high];
+}
+
+/**
  * At most about `most` round values between the limits.
  * @param {number[]} limits
  * @param {boolean} log
@@ -53,7 +66,8 @@ export function ticks(limits, log, most) {
     const values = powers
       .filter(Number.isInteger)
       .flatMap((n) => (few ? [1, 2, 5] : [1]).map((k) => Number(`${k}e${n}`)));
-    return values.filter((x) => x >= low * 0.999 && x <= high * 1.001);
+    const inside = values.filter((x) => x >= low * 0.999 && x <= high * 1.001);
+    if (inside.length > 1 || !few) return inside;
   }
   const unit = 10 ** Math.floor(Math.log10((high - low) / most));
   const gap = unit * ([1, 2, 5].find((k) => (high - low) / (k * unit) <= most) ?? 10);

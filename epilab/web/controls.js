@@ -74,24 +74,37 @@ function choiceTrack({ options }) {
 }
 
 /**
- * @param {Slider | Choice} about
+ * Call `configure` and then `show` before the control is used.
  * @param {(place: number) => void} moved
  */
-export function control(about, moved) {
-  const track = "options" in about ? choiceTrack(about) : sliderTrack(about);
+export function control(moved) {
   // Without this attribute, JupyterLab takes the keys for itself.
-  const common = { "aria-label": about.label, "data-lm-suppress-shortcuts": "true" };
-  const range = element("input", { type: "range", min: 0, max: track.last, ...common });
+  const common = { "data-lm-suppress-shortcuts": "true" };
+  const range = element("input", { type: "range", min: 0, ...common });
   const box = element("input", {
     type: "text",
     autocomplete: "off",
     spellcheck: "false",
     ...common,
   });
+  const label = element("span");
   const refusal = element("span", { class: "epilab-refusal", role: "alert" });
-  const ends = "options" in about ? about.options : [about.low, about.high].map(track.written);
-  box.style.width = `${Math.max(6, ...ends.map((text) => text.length)) + 2}ch`;
+  /** @type {Track} */
+  let track;
   let now = 0;
+
+  /** @param {Slider | Choice} about */
+  function configure(about) {
+    track = "options" in about ? choiceTrack(about) : sliderTrack(about);
+    const ends = "options" in about ? about.options : [about.low, about.high].map(track.written);
+    box.style.width = `${Math.max(6, ...ends.map((text) => text.length)) + 2}ch`;
+    range.max = String(track.last);
+    label.textContent = about.label;
+    for (const input of [range, box]) {
+      input.setAttribute("aria-label", about.label);
+      input.disabled = about.disabled;
+    }
+  }
 
   /** @param {number} place */
   function show(place) {
@@ -116,6 +129,6 @@ export function control(about, moved) {
   range.addEventListener("input", () => moved(track.placeAt(range.valueAsNumber)));
   box.addEventListener("change", typed);
   box.addEventListener("keydown", (event) => event.key === "Enter" && typed());
-  const label = element("span", {}, about.label);
-  return { show, node: element("div", { class: "epilab-control" }, label, range, box, refusal) };
+  const node = element("div", { class: "epilab-control" }, label, range, box, refusal);
+  return { configure, show, node };
 }

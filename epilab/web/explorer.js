@@ -17,15 +17,15 @@ const NO_ANSWER =
   "Python has not answered yet. It may be busy. If it has stopped, run this cell again.";
 
 /**
- * Put an explorer into `home`. Returns functions to move it and to take it away.
+ * Put an explorer into `home`. Returns functions to move, configure and remove it.
  * @param {HTMLElement} home
  * @param {Recipe} recipe
  * @param {number[]} places
  * @param {Kernel} [kernel]
  */
 export function mount(home, recipe, places, kernel) {
-  const controls = recipe.controls.map((about, i) =>
-    control(about, (place) => moveByHand(places.map((old, j) => (j === i ? place : old)))),
+  const controls = recipe.controls.map((_, i) =>
+    control((place) => moveByHand(places.map((old, j) => (j === i ? place : old)))),
   );
   const reset = element(
     "button",
@@ -114,6 +114,15 @@ export function mount(home, recipe, places, kernel) {
     kernel?.moved(to);
   }
 
+  /** @param {Pick<Recipe, "controls" | "first">} settings */
+  function configure(settings) {
+    Object.assign(recipe, settings);
+    controls.forEach((one, i) => {
+      one.configure(recipe.controls[i]);
+      one.show(places[i]);
+    });
+  }
+
   reset.addEventListener("click", () => {
     views.forEach((view) => (view.limits = {}));
     moveByHand(recipe.first);
@@ -127,7 +136,7 @@ export function mount(home, recipe, places, kernel) {
   });
   watcher.observe(words);
   home.append(root);
-  controls.forEach((one, i) => one.show(places[i]));
+  configure(recipe);
   update();
 
   function remove() {
@@ -137,5 +146,5 @@ export function mount(home, recipe, places, kernel) {
     root.remove();
   }
 
-  return { move, remove };
+  return { move, configure, remove };
 }

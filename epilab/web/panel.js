@@ -1,6 +1,6 @@
 // One panel of a scene as SVG, with its values under the pointer.
 
-import { limitsFor, tickText, ticks } from "./axes.js";
+import { complete, limitsFor, tickText, ticks } from "./axes.js";
 import { element, shape, updated } from "./elements.js";
 import { short } from "./numbers.js";
 
@@ -152,7 +152,8 @@ export class PanelView {
     const [logX, logY] = [panel.log.includes("x"), panel.log.includes("y")];
     const [xs, ys] = [panel.curves.map((c) => c.x), panel.curves.map((c) => c.y)];
     const xlim = (this.limits.x = panel.xlim ?? limitsFor(xs, "x", logX, this.limits.x));
-    const ylim = (this.limits.y = panel.ylim ?? limitsFor(ys, "y", logY, this.limits.y));
+    this.limits.y = limitsFor(ys, "y", logY, this.limits.y);
+    const ylim = complete(panel.ylim, this.limits.y, logY);
     const levels = ticks(ylim, logY, Math.min(7, height / em / 2.5));
     const left = em * (0.7 + 0.6 * Math.max(3, ...levels.map((y) => tickText(y).length)));
     const [right, top, bottom] = [width - 1.2 * em, 0.6 * em, height - 1.6 * em];

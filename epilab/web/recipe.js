@@ -6,11 +6,12 @@ import { NeedsPython } from "./solver.js";
 /**
  * @typedef {{x: number[], y: number[], label: string, colour: string, style: string}} Curve
  * @typedef {{curves: Curve[], xlabel: string, ylabel: string, title: string,
- *   xlim: number[] | null, ylim: number[] | null, log: string}} Panel
+ *   xlim: number[] | null, ylim: (number | null)[] | null, log: string}} Panel
  * @typedef {{panels: Panel[], readout: Record<string, string>}} Scene
  * @typedef {{scene: Scene | null, notes: string[], error: string | null}} Frame
- * @typedef {{label: string, low: number, high: number, step: number, log: boolean}} Slider
- * @typedef {{label: string, options: string[]}} Choice
+ * @typedef {{label: string, disabled: boolean}} Control
+ * @typedef {Control & {low: number, high: number, step: number, log: boolean}} Slider
+ * @typedef {Control & {options: string[]}} Choice
  * @typedef {{arrays: (number | null)[][], steps: any[][], frame?: any, stored?: any[],
  *   controls: (Slider | Choice)[], first: number[], height: number, caption: string}} Recipe
  */

@@ -13,7 +13,8 @@ function render({ model, el }) {
   const waiting = new Map();
   let [timer, telling] = [0, false];
 
-  const explorer = mount(el, JSON.parse(model.get("_recipe")), model.get("_places"), {
+  const recipe = { ...JSON.parse(model.get("_recipe")), ...model.get("_settings") };
+  const explorer = mount(el, recipe, model.get("_places"), {
     moved(places) {
       clearTimeout(timer);
       timer = window.setTimeout(() => {
@@ -39,10 +40,13 @@ function render({ model, el }) {
 
   // Our own move comes back as a change too, and would wipe out what has been typed since.
   const follow = () => telling || explorer.move(model.get("_places"));
+  const configure = () => explorer.configure(model.get("_settings"));
+  model.on("change:_settings", configure);
   model.on("msg:custom", answered);
   model.on("change:_places", follow);
   return () => {
     clearTimeout(timer);
+    model.off("change:_settings", configure);
     model.off("msg:custom", answered);
     model.off("change:_places", follow);
     explorer.remove();

@@ -19,10 +19,10 @@ def test_a_move_in_python_or_in_the_page_changes_picture_and_readout():
     before = first.still().png(), first.readout
     assert first.readout == {"R₀": "3", "peak of I": "301 at t = 38.4"}
     first.sliders["beta"].value = 0.5
-    assert (first.readout["R₀"], first._places) == ("5", [0.5])
+    assert (first.readout["R₀"], first._view._places) == ("5", [0.5])
     assert first.still().png() != before[0]
     assert (second.still().png(), second.readout) == before
-    first.set_state({"_places": [0.3]})
+    first._view.set_state({"_places": [0.3]})
     assert (first.still().png(), first.readout) == before
     assert PARAMS["beta"] == 0.3
 
@@ -55,6 +55,57 @@ def test_the_peak_is_that_of_the_run_however_short_the_wave(beta, span):
 def test_an_explorer_is_a_widget_that_can_stand_in_a_box():
     live = explorer()
     assert ipywidgets.VBox([live]).children == (live,)
+
+
+def test_a_label_for_an_unknown_name_is_reported_and_one_without_a_slider_is_not():
+    with pytest.warns(el.EpilabWarning, match="`labels`.*'bta'.*Did you mean 'beta'") as caught:
+        live = explorer(labels={"bta": "contacts", "gamma": "recoveries"})
+    assert (len(caught), live.sliders["beta"].description) == (1, "β")
+    with pytest.raises(el.EpilabError, match="`labels`"):
+        explorer(labels=["contacts"])
+
+
+@pytest.fixture(params=["plot", "explore"])
+def limits(request):
+    """The limits of the vertical axis in a picture of I, which rises from 1 to 301."""
+
+    def measure(**options):
+        if request.param == "plot":
+            return el.plot(RUN, "I", **options).axes[0].get_ylim()
+        return explorer(show="I", **options).still().axes[0].get_ylim()
+
+    return measure
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_a_missing_limit_follows_the_curves_and_never_inverts_the_axis(limits, log):
+    bottom, top = limits(log=log)
+    assert limits(log=log, ylim=(5, None)) == (5, top)
+    assert limits(log=log, ylim=[None, 200]) == (bottom, 200)
+    assert limits(log=log, ylim=(None, None)) == (bottom, top)
+    assert limits(log=log, ylim=np.array([400, 2])) == (400, 2)
+    assert limits(log=log, ylim=(0, 400)) == (bottom if log else 0, 400)
+    assert limits(log=log, ylim=(5000, None)) == (5000, 50_000 if log else 10_000)
+
+
+def test_one_number_is_the_bottom_limit(limits):
+    with pytest.warns(el.EpilabWarning, match="taken as the bottom"):
+        assert limits(ylim=5) == limits(ylim=(5, None))
+
+
+@pytest.mark.parametrize(
+    "ylim", [(1, 1), (0, 1, 2), (0,), "auto", (0, "9"), (0, np.inf), (np.nan, 1), {"top": 1}]
+)
+def test_bad_limits(limits, ylim):
+    with pytest.raises(el.EpilabError, match=r"`ylim`.*None"):
+        limits(ylim=ylim)
+
+
+def test_a_table_and_a_bifurcation_diagram_take_limits():
+    sis = el.Model.from_flows([("S", "I", "b*S*I"), ("I", "S", "I")], infected=["I"])
+    diagram = el.bifurcation(sis, {"b": 2}, "b", (0.5, 3), total=1)
+    for subject in (pd.Series(RUN["I"]), diagram):
+        assert el.plot(subject, ylim=(-1, 7)).axes[0].get_ylim() == (-1, 7)
 
 
 def test_the_error_against_data_follows_the_sliders():
