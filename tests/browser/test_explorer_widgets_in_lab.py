@@ -2,7 +2,7 @@
 
 import nbformat
 import pytest
-from browsing import browser_page, command, explorers, open_lesson, served, type_value
+from browsing import browser_page, command, explorers, open_lesson, type_value
 from playwright.sync_api import expect
 
 from epilab.classroom.lessons import lessons
@@ -14,13 +14,12 @@ def explore(**options):
     start, rates = {"S": 999, "I": 1, "R": 0}, {"b": 0.3, "g": 0.1234}
     return el.explore(model, start, rates, (0, 160), {"b": (0.05, 1), "g": (0.05, 1)}, **options)
 """
-WAIT = {"timeout": 60_000}
 
 
 @pytest.fixture(scope="module")
-def notebook(tmp_path_factory):
-    home = tmp_path_factory.mktemp("explorer")
-    with served(home, "lab", home / "lessons") as server, browser_page() as page:
+def notebook(lab_server):
+    home, _, server = lab_server
+    with browser_page() as page:
         mine = nbformat.read(lessons()[0], as_version=4)
         mine.cells = [nbformat.v4.new_code_cell() for _ in range(2)]
         nbformat.write(mine, home / "lessons" / "mine.ipynb")
@@ -65,7 +64,7 @@ def run(page, index, source):
 )
 def test_axis_limits(page, options, ticks):
     output = run(page, 0, f"explore(show='I', {options})")
-    expect(output.locator("text[text-anchor=end]")).to_have_text(ticks, **WAIT)
+    expect(output.locator("text[text-anchor=end]")).to_have_text(ticks)
     assert output.locator(".epilab-curves path").evaluate("x => x.getBBox().height") > 90
 
 
@@ -79,7 +78,7 @@ def test_a_sliders_range_and_description_reach_the_browser_view(page):
         "b, g = live.sliders.values()\n"
         "b.max, b.min, b.step, b.description, g.disabled = 3, 0.5, 0.25, '<b>$x$</b>', True",
     )
-    expect(explorer).to_contain_text("<b>$x$</b>", **WAIT)
+    expect(explorer).to_contain_text("<b>$x$</b>")
     boxes, track = explorer.locator("input[type=text]"), explorer.get_by_role("slider").first
     expect(boxes.last).to_be_disabled()
     expect(boxes.first).to_have_value("0.5")
@@ -95,33 +94,33 @@ def test_a_sliders_range_and_description_reach_the_browser_view(page):
 def test_restyled_widgets_keep_their_values_and_still_draw(page):
     label = r"$ per $1000, \(x\) <b>y</b>"
     output = run(page, 0, f"live = explore(labels={{'b': {label!r}}})\nlive")
-    expect(explorers(page)).to_contain_text(label, **WAIT)
+    expect(explorers(page)).to_contain_text(label)
     run(page, 1, "live.sliders['b'].style.handle_color = 'red'")
     handle, image = output.locator(".noUi-handle").first, output.locator("img.widget-image")
-    expect(handle).to_have_css("background-color", "rgb(255, 0, 0)", **WAIT)
+    expect(handle).to_have_css("background-color", "rgb(255, 0, 0)")
     expect(image).to_have_js_property("naturalWidth", 800)
     expect(explorers(page)).to_have_count(0)
-    expect(output).to_contain_text(label, **WAIT)
+    expect(output).to_contain_text(label)
     before = image.get_attribute("src")
     handle.press("End")
-    expect(output).to_contain_text("8.1", **WAIT)  # R0 = 1/0.1234, so g was not rounded to a step
+    expect(output).to_contain_text("8.1")  # R0 = 1/0.1234, so g was not rounded to a step
     expect(image).not_to_have_attribute("src", before)
     output.get_by_role("button", name="Reset").click()
-    expect(output).to_contain_text("2.43", **WAIT)
+    expect(output).to_contain_text("2.43")
 
 
 def test_an_explorer_goes_into_a_box_after_its_cell_is_rerun_and_stays_there(page):
     run(page, 0, "old = explore()\nold")
     run(page, 0, "live = explore()")
     output = run(page, 1, "ipywidgets.HBox([old, live])")
-    expect(explorers(page)).to_have_count(2, **WAIT)
+    expect(explorers(page)).to_have_count(2)
     run(page, 0, "old.children += (ipywidgets.Label('added'),)\nold.set(b=0.617)\nlive.image")
-    expect(output).to_contain_text("added", **WAIT)
+    expect(output).to_contain_text("added")
     expect(explorers(page).first.locator("input[type=text]").first).to_have_value("0.617")
     image = page.locator("img.widget-image")
     expect(image).to_have_js_property("naturalWidth", 800)
     before = image.get_attribute("src")
     type_value(explorers(page).last, 0, "0.9")
-    expect(image).not_to_have_attribute("src", before, **WAIT)
+    expect(image).not_to_have_attribute("src", before)
     for plot in output.locator(".epilab-plot").all():
         assert plot.bounding_box()["width"] > 250

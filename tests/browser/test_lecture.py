@@ -1,3 +1,4 @@
+import contextlib
 import http.client
 import os
 import shlex
@@ -133,9 +134,12 @@ def test_the_address_given_to_the_browser_opens_the_slides(page, tmp_path, optio
             assert "token" not in address  # other users can read a command line
             assert os.name == "nt" or redirect.parent.stat().st_mode & 0o077 == 0
             page.goto(address)
-            expect(page.locator(".epilab-counter")).to_have_text("1 / 1", timeout=60_000)
+            expect(page.locator(".epilab-counter")).to_have_text("1 / 1")
             expect(page.get_by_text("The first slide.")).to_be_in_viewport()
             assert page.refused == []
         finally:
             server.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                server.wait(10)
+            server.kill()
     assert not redirect.exists()
