@@ -185,7 +185,7 @@ def type_value(explorer, place, text):
 
 def raw_tex(page):
     """The rendered text that still looks like TeX, once MathJax has had time to finish."""
-    for _ in range(60):
+    for _ in range(PATIENCE // 500):
         texts = page.evaluate(
             """() => [...document.querySelectorAll('.jp-RenderedMarkdown, .jp-RenderedLatex')]
                 .map(node => {
