@@ -39,27 +39,41 @@ def _clock() -> Callable[[], float]:
     return time.process_time
 
 
+def _in_context_manager(thread: int) -> bool:
+    """Whether a thread is just entering or leaving a `with` block.
+
+    An exception that is raised there would bypass the context manager's own handlers."""
+    frame = sys._current_frames().get(thread)
+    innermost = (frame, frame and frame.f_back)
+    return any(f and f.f_code.co_name in ("__enter__", "__exit__") for f in innermost)
+
+
 @contextmanager
 def deadline(seconds: float, message: str) -> Iterator[None]:
-    """Interrupt the block after `seconds` of work, and raise NoClosedForm with the message."""
-    thread = ctypes.c_ulong(threading.get_ident())
-    interrupt = ctypes.pythonapi.PyThreadState_SetAsyncExc
+    """Interrupt the block after `seconds` of work, and raise NoClosedForm with the message.
+
+    One long operation, such as a power of a large integer, is finished first."""
+    thread, interrupt = threading.get_ident(), ctypes.pythonapi.PyThreadState_SetAsyncExc
     finished, lock, used = threading.Event(), threading.Lock(), _clock()
-    due = used() + seconds
+    due, expired = used() + seconds, False
 
     class Expired(_Expired):
         """This block's own, so that deadlines can nest."""
 
     def watch() -> None:
+        nonlocal expired
         wait = seconds
         while not finished.wait(wait):
             with lock:
-                left = 1.0 if finished.is_set() else due - used()
-                if left <= 0:
+                if finished.is_set():
+                    return
+                wait = max(due - used(), 0.01)
+                expired = used() >= due
+                if expired and not _in_context_manager(thread):
                     if getattr(sys.unraisablehook, "func", None) is not _report_unraisable:
                         sys.unraisablehook = partial(_report_unraisable, usual=sys.unraisablehook)
-                    interrupt(thread, ctypes.py_object(Expired))
-            wait = max(left, 0.01) if left > 0 else 0.2
+                    interrupt(ctypes.c_ulong(thread), ctypes.py_object(Expired))
+                    wait = 0.2
 
     try:
         try:
@@ -70,7 +84,8 @@ def deadline(seconds: float, message: str) -> Iterator[None]:
                 finished.set()
     except Expired:
         finished.set()
-        raise NoClosedForm(message) from None
+    if expired:
+        raise NoClosedForm(message)
 
 
 @contextmanager
