@@ -2,6 +2,7 @@
 
 import multiprocessing
 import time
+import warnings
 
 from measure import report
 
@@ -40,8 +41,29 @@ def eight():
     return el.Model.from_flows(flows, list("EAIQH"), where)
 
 
+def age_groups(count):
+    """An SIR model with a contact matrix, in which each group has its own N = S + I + R."""
+    equations, where, params = {}, {}, {"gamma": 0.1}
+    for i in range(count):
+        where[f"N{i}"] = f"S{i} + I{i} + R{i}"
+        force = " + ".join(f"b{i}_{j}*I{j}/N{j}" for j in range(count))
+        params |= {f"b{i}_{j}": 0.1 / (1 + abs(i - j)) for j in range(count)}
+        equations[f"S{i}"] = f"-({force})*S{i}"
+        equations[f"I{i}"] = f"({force})*S{i} - gamma*I{i}"
+        equations[f"R{i}"] = f"gamma*I{i}"
+    return el.Model.from_equations(equations, [f"I{i}" for i in range(count)], where), params
+
+
 def cpu_seconds(what):
+    warnings.simplefilter("ignore", el.EpilabWarning)
+    if what in ("r0", "explore"):
+        groups, params = age_groups(16)
+        start = {name: 1000 if name[0] == "S" else 1 for name in groups.compartments}
     works = {
+        "r0": lambda: el.r0(groups, params),
+        "explore": lambda: el.explore(
+            groups, start, params, (0, 99), {"gamma": (0.05, 0.5)}, show="I0"
+        ),
         "formula": lambda: el.equilibria(hiv()),
         "branches": lambda: el.bifurcation(eight(), {}, "beta", (0, 2)),
     }
@@ -55,6 +77,8 @@ def main():
         for what, name, goal in [
             ("formula", "endemic formulas, four compartments", 3),
             ("branches", "bifurcation, eight compartments", 5),
+            ("r0", "numeric R0, 16 age groups", 2),
+            ("explore", "explorer, 16 age groups", 5),
         ]:
             took = pool.apply(cpu_seconds, [what])
             report(f"{name}: share of {goal} s", took / goal, f"{took:.2f} s of CPU", at_most=1)

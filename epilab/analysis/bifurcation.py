@@ -19,7 +19,7 @@ from epilab.messages import EpilabError, collected_notices, notice, unknown
 from epilab.model.flows import net_rates
 from epilab.model.model import Model, require_model
 from epilab.model.typesetting import label
-from epilab.model.values import Array, as_dict, constant_values, number
+from epilab.model.values import Array, as_dict, constant_values, number, refuse_formulas_in
 from epilab.numerics.codegen import compiled
 
 if TYPE_CHECKING:
@@ -83,6 +83,7 @@ def bifurcation(
     if model.uses_time:
         raise EpilabError("The rates depend on t, so there are no equilibria. Use the mean rates.")
     given = as_dict(params, "the parameters", "{'gamma': 0.1}")
+    refuse_formulas_in([parameter], given)
     fixed = constant_values(model, given | {parameter: high})
     others = exact_values({name: value for name, value in fixed.items() if name != parameter})
 

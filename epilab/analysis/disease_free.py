@@ -11,25 +11,25 @@ from typing import Any
 import sympy as sp
 
 from epilab.analysis.elimination import Solution
+from epilab.analysis.infections import no_disease_free_state
 from epilab.analysis.populations import is_conserved, populations, size_parameter
-from epilab.analysis.stability import is_stable, spectrum
-from epilab.analysis.steady_states import flows_with, free_in, steady_states, substituted
+from epilab.analysis.settling import (
+    Settled,
+    ask_for_state,
+    in_proportions,
+    independent_parts,
+    settled_state,
+)
+from epilab.analysis.steady_states import flows_with, free_in, substituted
+from epilab.analysis.susceptibility import most_susceptible
 from epilab.messages import EpilabError, listed, notice, unknown
-from epilab.model.flows import Flow, net_rates, reachable
+from epilab.model.flows import Flow, reachable
 from epilab.model.model import Model
 from epilab.model.observables import level
 from epilab.model.signs import at_zero
-from epilab.model.terms import factored, leaning
+from epilab.model.terms import factored, multiplied_out, sign_of
 from epilab.model.values import as_dict, number
 from epilab.numerics.tableau import fraction
-
-
-def ask_for_state(reason: str, names: Sequence[object]) -> EpilabError:
-    """The error that asks for `disease_free`."""
-    example = ", ".join(f"{str(name)!r}: ..." for name in names)
-    return EpilabError(
-        f"{reason} Give the population before the outbreak: disease_free={{{example}}}."
-    )
 
 
 def disease_free_state(
@@ -39,14 +39,13 @@ def disease_free_state(
     susceptible: Sequence[str],
     needed: set[str],
     totals: Mapping[sp.Expr, sp.Expr],
-) -> Solution:
-    """Values for the uninfected compartments in `needed`. One left open maps to itself.
+) -> Settled:
+    """Find the values of the uninfected compartments in `needed`, and of those they depend on.
 
     `totals` has the sizes that are known for sums of compartments.
     """
     known, flows = _given(model, given, values), flows_with(model, values)
     quiet = _fixing(flows, dict.fromkeys(map(sp.Symbol, model.infected), sp.S.Zero))
-    _refuse_imports(quiet, model, {})
     # What a compartment's equation mentions matters too. What merely collects people does not.
     depends = [
         (end, str(symbol))
@@ -61,26 +60,53 @@ def disease_free_state(
     links = [(flow.source, flow.target) for flow in model.flows]
     later = {name: reachable(links, [name]) for name in susceptible}
     first = [n for n in later if all(o in later[n] for o in later if n in later[o])]
-    holders = _most_susceptible([n for n in first if n in names], flows, model)
+    holders = most_susceptible([n for n in first if n in names], flows, model)
     seeds = {str(symbol) for symbol, value in known.items() if value != 0}
     for group in populations(model):
         closed = not any(flow.source is None and flow.target in group for flow in quiet)
         untouched = set(group) - reachable(links, model.infected) | set(first)
         seeds |= set(group) & set(holders if closed and set(group) & set(first) else untouched)
     occupied = _filled(quiet, model, seeds)
+    invaders = _invaders(quiet, [name for name in names if name not in occupied], occupied, model)
+    occupied = _filled(quiet, model, occupied | set(invaders))
     known |= {sp.Symbol(name): sp.S.Zero for name in names if name not in occupied}
     names = [name for name in names if name in occupied]
 
-    state = known | _settled(_fixing(quiet, known), names, first)
+    present = _fixing(quiet, {symbol: value for symbol, value in known.items() if value == 0})
+    people = [name for name in model.compartments if name in occupied & relevant]
+    scale_free: list[list[str]] = []
+    for members in independent_parts(present, people):
+        renewed = any(flow.target in members and flow.target in first for flow in present)
+        if renewed and (outflows := in_proportions(present, members, model.state)):
+            present, scale_free = present + outflows, [*scale_free, members]
+    state, jacobians = settled_state(_fixing(present, known), names, first, scale_free)
+    state, assumptions = state | known, list[str]()
     for group in populations(model):
         part = {sp.Symbol(name): state[sp.Symbol(name)] for name in group if name in names}
         within = [flow for flow in quiet if flow.source in group or flow.target in group]
         if own := [sp.Symbol(name) for name in first if sp.Symbol(name) in part]:
             if all(part[symbol] == 0 for symbol in own):
                 part = _at_the_start(part, within, [s for s in own if str(s) in holders], model)
-            state |= _sized(part, group, within, values, totals, model)
+            part, assumed = _sized(part, group, within, values, totals, model)
+            state, assumptions = state | part, assumptions + assumed
+    if assumptions:
+        notice(
+            f"R0 assumes that {_joined(assumptions)}. To change that, give disease_free={{...}}."
+        )
     _refuse_imports(quiet, model, state)
-    return state
+    return Settled(state, jacobians)
+
+
+def require_disease_free(model: Model, values: Solution, given: Any) -> None:
+    """Refuse a model in which inflows from outside lead to infection with nobody infected."""
+    zeros = [*map(sp.Symbol, model.infected)]
+    zeros += [symbol for symbol, value in _given(model, given, values).items() if value == 0]
+    quiet = _fixing(flows_with(model, values), dict.fromkeys(zeros, sp.S.Zero))
+    occupied = _filled(quiet, model, set())
+    empty = [symbol for symbol in model.state if str(symbol) not in occupied]
+    for flow in quiet:
+        if flow.target in model.infected and at_zero(flow.rate, empty) != 0:
+            raise no_disease_free_state(flow, [])
 
 
 def _given(model: Model, given: Any, values: Solution) -> Solution:
@@ -111,36 +137,6 @@ def _fixing(flows: Sequence[Flow], known: Solution) -> list[Flow]:
     return [flow for flow in fixed if flow.rate != 0]
 
 
-def _share(name: str, other: str, flows: Sequence[Flow], model: Model) -> sp.Expr | None:
-    """One class's force of infection over another's, if that is a constant."""
-    top, bottom = (
-        sp.Add(*(f.rate for f in flows if f.source == source and f.target in model.infected))
-        / sp.Symbol(source)
-        for source in (name, other)
-    )
-    if top == 0 or bottom == 0:
-        return None
-    share = factored(sp.factor_terms(top) / sp.factor_terms(bottom))
-    return None if share.has(*model.state) else share
-
-
-def _most_susceptible(names: Sequence[str], flows: Sequence[Flow], model: Model) -> list[str]:
-    """Leave out each class that is a protected form of another: its force of infection is the
-    other's times a share, such as 0.1, sigma or 1 - e."""
-
-    def protected(name: str, other: str) -> bool:
-        share = _share(name, other, flows, model)
-        return share is not None and not sp.denom(share).free_symbols and leaning(1 - share) > 0
-
-    return [n for n in names if not any(protected(n, other) for other in names if other != n)]
-
-
-def rivals(names: Sequence[str], model: Model) -> bool:
-    """Whether only the parameters' values can tell which of these classes is most susceptible."""
-    shares = (_share(name, names[0], model.flows, model) for name in names[1:])
-    return len(names) > 1 and all(share is not None and share.free_symbols for share in shares)
-
-
 def _filled(flows: Sequence[Flow], model: Model, seeds: set[str]) -> set[str]:
     """The compartments that hold someone, once the seeds do."""
     while True:
@@ -151,23 +147,19 @@ def _filled(flows: Sequence[Flow], model: Model, seeds: set[str]) -> set[str]:
         seeds = seeds | more
 
 
-def _settled(flows: Sequence[Flow], names: Sequence[str], first: Sequence[str]) -> Solution:
-    """The steady state that the uninfected population tends to. All zero if there is none."""
-    symbols = list(map(sp.Symbol, names))
-    states = steady_states(flows, names)
-    if not states:
-        return dict.fromkeys(symbols, sp.S.Zero)
-
-    def occupied(state: Solution) -> int:
-        return sum(state.get(sp.Symbol(name), 0) != 0 for name in first)
-
-    states = [state for state in states if occupied(state) == max(map(occupied, states))]
-    if len(states) > 1 and all(value.is_number for s in states for value in s.values()):
-        jacobian = sp.Matrix(list(net_rates(flows, names).values())).jacobian(symbols)
-        states = [s for s in states if is_stable(spectrum(jacobian.xreplace(s)))] or states
-    if len(states) > 1:
-        raise ask_for_state(f"The model has {len(states)} disease-free states.", names)
-    return states[0]
+def _invaders(
+    flows: Sequence[Flow], absent: Sequence[str], occupied: set[str], model: Model
+) -> list[str]:
+    """Find the absent compartments that may grow from a few individuals, as predators do."""
+    found = []
+    for name in absent:
+        new = _filled(flows, model, occupied | {name}) - occupied
+        empty = [symbol for symbol in model.state if str(symbol) not in new | occupied]
+        gains = [flow for flow in flows if flow.target in new and flow.source not in new]
+        change = sp.Add(*(at_zero(flow.rate, empty) for flow in gains))
+        if any(sign_of(term) > 0 for term in multiplied_out(change) if term != 0):
+            found.append(name)
+    return found
 
 
 def _at_the_start(
@@ -192,16 +184,16 @@ def _sized(
     values: Solution,
     totals: Mapping[sp.Expr, sp.Expr],
     model: Model,
-) -> Solution:
-    """Give a group whose size the equations leave open the size that is known, and say so."""
+) -> tuple[Solution, list[str]]:
+    """Give a group whose size is open the size that is known. Also return what was assumed."""
     free, everyone = free_in(part), sp.Add(*map(sp.Symbol, group))
     if not free:
-        return part
+        return part, []
     occupied = [str(symbol) for symbol, value in part.items() if value != 0]
     if len(occupied) == len(free):
-        message = f"R0 assumes that everyone is susceptible at first, in {listed(occupied)}"
+        message = f"everyone is susceptible at first, in {listed(occupied)}"
     else:
-        message = f"R0 assumes that {listed(occupied)} have settled into balance"
+        message = f"{listed(occupied)} have settled into balance"
     size = totals.get(everyone, size_parameter(model, group))
     born = any(flow.source is None for flow in within)
     if size is not None and len(free) == 1 and (not born or is_conserved(everyone, within, group)):
@@ -211,16 +203,20 @@ def _sized(
                 symbol: factored(v.xreplace({free[0]: scales[0]})) for symbol, v in part.items()
             }
             message += f", and that the population is {size}"
-    if everyone not in totals or len(free) > 1:
-        notice(f"{message}. To change that, give disease_free={{...}}.")
-    return part
+    return part, [message] if everyone not in totals or len(free) > 1 else []
+
+
+def _joined(assumptions: list[str]) -> str:
+    """Name the first few assumptions. A model with many groups has one for each."""
+    more = f"; and likewise in {len(assumptions) - 2} more groups" * (len(assumptions) > 3)
+    return "; that ".join(assumptions[:2] if more else assumptions) + more
 
 
 def _refuse_imports(quiet: Sequence[Flow], model: Model, state: Solution) -> None:
-    for flow in _fixing([flow for flow in quiet if flow.target in model.infected], state):
-        if flow.rate.free_symbols & set(model.state) <= set(state):
-            raise EpilabError(
-                f"The flow {flow} brings in infected people when no one is infected, so there is "
-                "no disease-free state and no R0. Set that flow to 0, or add whatever causes it to "
-                "infected=[...]."
-            )
+    for flow in (f for f in quiet if f.target in model.infected and _fixing([f], state)):
+        if _fixing([flow], state)[0].rate.free_symbols & set(model.state) <= set(state):
+            causes = [x for x in model.state if flow.rate.has(x) and str(x) != flow.source]
+            # A reservoir that sustains itself would be empty if it were listed as infected.
+            others = {str(x) for x in state if x not in causes and state[x] != 0}
+            fed = _filled(quiet, model, others)
+            raise no_disease_free_state(flow, [str(x) for x in causes if str(x) not in fed])

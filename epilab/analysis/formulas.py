@@ -10,7 +10,7 @@ from epilab.analysis.deadline import NoClosedForm
 from epilab.analysis.faces import plain_sign
 from epilab.messages import EpilabError, listed
 from epilab.model.model import Model
-from epilab.model.terms import factored, leaning, with_shares
+from epilab.model.terms import factored, leaning, sign_of, with_shares
 
 MAX_ROUTES = 12
 
@@ -89,8 +89,17 @@ def radius_formula(generation: sp.Matrix) -> sp.Expr:
     radii = []
     for block in generation.strongly_connected_components():
         radii += _block_radii(generation.extract(block, block))
-    radii = list(dict.fromkeys(radius for radius in radii if radius != 0))
+    radii = list(dict.fromkeys(_without_minus(radius) for radius in radii if radius != 0))
     return sp.Max(*radii, evaluate=False) if len(radii) > 1 else sp.Add(*radii)
+
+
+def _without_minus(radius: sp.Expr) -> sp.Expr:
+    """Move a leading minus into a bracket that has terms of both signs, since R0 is positive."""
+    factors = list(sp.Mul.make_args(radius))
+    for i, (base, power) in enumerate(factor.as_base_exp() for factor in factors):
+        if sign_of(radius) < 0 and base.is_Add and power.is_odd and plain_sign(base) == 0:
+            return -sp.Mul(*factors[:i], *factors[i + 1 :]) * (-base) ** power
+    return radius
 
 
 def _long_denominator_once(routes: sp.Expr) -> sp.Expr:

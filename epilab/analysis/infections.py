@@ -1,5 +1,6 @@
 """Which terms of a model are new infections, and the matrices F and V that follow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import pairwise
@@ -7,10 +8,10 @@ from itertools import pairwise
 import sympy as sp
 
 from epilab.messages import EpilabError, listed
-from epilab.model.flows import Flow
+from epilab.model.flows import Flow, net_rates
 from epilab.model.model import Model
 from epilab.model.signs import at_zero
-from epilab.model.terms import leaning
+from epilab.model.terms import by_shape, leaning, sign_of
 
 _OVERRIDE = "new_infections={'<infected compartment>': '<rate>'}"
 
@@ -24,6 +25,7 @@ class Infections:
     notes: tuple[str, ...]
 
 
+@lru_cache(maxsize=64)
 def new_infections(model: Model) -> Infections:
     """A new infection enters an infected compartment, needs someone infected, and needs someone
     susceptible. Progression and shedding are transitions."""
@@ -50,16 +52,24 @@ def new_infections(model: Model) -> Infections:
     parts = [part for flow in entering for part in _caused(flow, infected)]
     chosen = [part for part in parts if part.source or _needs_susceptibles(part, model)]
     # A compartment that grows by itself up to a limit may be a reduced SIS model, or bacteria.
-    limited = [part for part in parts if part not in chosen and _has_a_limit(part, model)]
-    if not any(flow.source for flow in chosen):
+    limited = [part for part in parts if part not in chosen and _has_a_limit(part)]
+    if any(flow.source for flow in chosen):
+        chosen += [part for part in limited if _same_force(part, chosen)]
+    else:
         chosen += limited
-    elif limited and not model.written_as_flows:
+    limited = [part for part in limited if part not in chosen]
+    if limited and not model.written_as_flows:
         raise EpilabError(
             f"Which terms are new infections? {limited[0].rate} in the equation of "
             f"{limited[0].target} may or may not be one. Give the model all of them. If it is one: "
             f"{_override(chosen + limited)}. If not: {_override(chosen)}."
         )
     if not chosen:
+        for flow in entering:
+            if not parts and flow.rate.free_symbols & set(model.state) == {
+                sp.Symbol(str(flow.source))
+            }:
+                raise no_disease_free_state(flow, [])
         raise EpilabError(
             f"No flow into {listed(model.infected)} looks like a new infection. "
             + " ".join(notes or ["Check that infected=[...] lists all who carry it."])
@@ -74,8 +84,27 @@ def new_infections(model: Model) -> Infections:
         if flow not in chosen
         if flow in limited or flow.target in peopled or _is_held_back(flow, model)
     )
+    notes += tuple(
+        f"R0 counts all of {part.rate} as new infections. If a rate of leaving {part.target} was "
+        f"subtracted from one of its numbers, write the two as separate terms."
+        for part in chosen
+        if _may_hide_a_loss(part, model)
+    )
     rates = {n: sp.Add(*(f.rate for f in chosen if f.target == n)) for n in model.infected}
     return Infections(rates, _susceptible(model, list(rates.values()), chosen), notes)
+
+
+def no_disease_free_state(flow: Flow, reservoirs: Sequence[str]) -> EpilabError:
+    """The error for a flow that keeps the infected compartments from being empty."""
+    cure = (
+        f"If {listed(reservoirs)} carries the infection, add it to infected=[...]."
+        if reservoirs
+        else "For an R0, remove that flow, or make its rate proportional to the number infected."
+    )
+    return EpilabError(
+        f"The flow {flow} brings in infected people when no one is infected, so there is no "
+        f"disease-free state and no R0. {cure}"
+    )
 
 
 def _override(flows: list[Flow]) -> str:
@@ -88,9 +117,18 @@ def _caused(flow: Flow, infected: list[sp.Symbol]) -> list[Flow]:
     """What the infected add to a flow. An inflow comes in two parts: the other compartments'
     doing, and the target's own."""
     levels = [flow.rate, at_zero(flow.rate, infected)]
-    if flow.source is None:
+    if flow.source is None and not _is_reduced_infection(flow, infected):
         levels.insert(1, at_zero(flow.rate, [x for x in infected if str(x) != flow.target]))
     return [replace(flow, rate=more - less) for more, less in pairwise(levels) if more != less]
+
+
+def _is_reduced_infection(inflow: Flow, infected: list[sp.Symbol]) -> bool:
+    """Whether an inflow is a force that others cause, times a factor such as 1 - p - z."""
+    others = [symbol for symbol in infected if str(symbol) != inflow.target]
+    return any(
+        (inflow.rate / factor).has(*others) and _has_a_limit(replace(inflow, rate=factor))
+        for factor in sp.Mul.make_args(inflow.rate)
+    )
 
 
 def _needs_susceptibles(inflow: Flow, model: Model) -> bool:
@@ -100,7 +138,36 @@ def _needs_susceptibles(inflow: Flow, model: Model) -> bool:
     others = [sp.Symbol(name) for name in model.infected if name != inflow.target]
     if healthy and at_zero(inflow.rate, healthy) == 0:
         return True
-    return at_zero(inflow.rate, others) == 0 and _has_a_limit(inflow, model)
+    if _is_reduced_infection(inflow, list(map(sp.Symbol, model.infected))):
+        return True
+    return at_zero(inflow.rate, others) == 0 and _has_a_limit(inflow)
+
+
+def _same_force(inflow: Flow, infections: list[Flow]) -> bool:
+    """Whether a limited inflow has the force of infection of a known infection of its target.
+
+    Either they are parts of one inflow, or it is b*I*(N - I - V) beside the flow s*b*I*V."""
+    for flow in (flow for flow in infections if flow.target == inflow.target):
+        if flow.source is None:
+            return True
+        source = sp.Symbol(flow.source)
+        if (force := -inflow.rate.diff(source)) != 0:
+            ratio = sp.cancel(flow.rate / source / force)
+            if not sp.denom(ratio).free_symbols and not ratio.has(source):
+                return True
+    return False
+
+
+def _may_hide_a_loss(inflow: Flow, model: Model) -> bool:
+    """Whether an inflow reads like 0.4*I - 0.5*I^2, which may be 0.5*I*(1 - I) - 0.1*I."""
+    if inflow.source or model.written_as_flows:
+        return False
+    own, equation = sp.Symbol(str(inflow.target)), model.equations[str(inflow.target)]
+    if any({-own, sp.S.One} & set(x.args) for x in equation.atoms(sp.Add) if x.has(own)):
+        return False  # a bracket shows the size of the population
+    terms = by_shape(inflow.rate, model.state)
+    limits = {abs(x.as_coeff_Mul()[0]) for x in terms.get(own**2, ())}
+    return any(x.is_number and x not in limits for x in terms.get(own, ()))
 
 
 def _is_held_back(inflow: Flow, model: Model) -> bool:
@@ -110,15 +177,16 @@ def _is_held_back(inflow: Flow, model: Model) -> bool:
     return any(rate != at_zero(rate, causes) for rate in drains)
 
 
-def _has_a_limit(inflow: Flow, model: Model) -> bool:
+def _has_a_limit(inflow: Flow) -> bool:
     """Whether an inflow has turned negative once its target is huge."""
-    return leaning(inflow.rate.xreplace({sp.Symbol(str(inflow.target)): sp.Float(1e30)})) < 0
+    return leaning(inflow.rate.xreplace({sp.Symbol(str(inflow.target)): sp.Float(1e30, 100)})) < 0
 
 
 def _susceptible(model: Model, rates: list[sp.Expr], flows: list[Flow]) -> tuple[str, ...]:
     infected = list(map(sp.Symbol, model.infected))
     sources = {f.source for f in flows if f.rate != at_zero(f.rate, infected)} - {None}
-    factors = {str(f) for rate in rates for term in sp.Add.make_args(rate) for f in term.args}
+    gains = [term for rate in rates for term in sp.Add.make_args(rate) if sign_of(term) > 0]
+    factors = {str(factor) for term in gains for factor in term.args}
     names = sources or factors
     return tuple(n for n in model.compartments if n in names and n not in model.infected)
 
@@ -145,7 +213,7 @@ def linearised(model: Model, during_outbreak: bool = False) -> list[sp.Immutable
     During an outbreak, factors such as 1/N and 1/(1 + a*I) keep the infected in them.
     """
     infected = list(map(sp.Symbol, model.infected))
-    new, equations = new_infections(model).rates, model.equations
+    new, equations = new_infections(model).rates, net_rates(model.flows, model.infected)
     held: dict[sp.Expr, sp.Symbol] = {}
 
     def holding(rate: sp.Expr) -> sp.Expr:
@@ -161,12 +229,20 @@ def linearised(model: Model, during_outbreak: bool = False) -> list[sp.Immutable
         )
 
     def slope(rate: sp.Expr, x: sp.Symbol) -> sp.Expr:
+        rate = sp.Add(*(term for term in sp.Add.make_args(rate) if term.has(x)))
         rate = holding(rate) if during_outbreak else rate
         along = at_zero(rate, [other for other in infected if other != x])
         along = along.replace(
             lambda part: isinstance(part, sp.Min | sp.Max), partial(_near_zero, x)
         )
-        at_start = sp.powsimp(along.diff(x), combine="exp").xreplace({x: sp.S.Zero})
+        # Where the rate is x times a finite factor, as it nearly always is, that is its slope.
+        at_start = (along / x).xreplace({x: sp.S.Zero})
+        if (
+            x not in sp.Mul.make_args(along)
+            or at_start.has(sp.nan, sp.zoo)
+            or any(p.base == 0 for p in at_start.atoms(sp.Pow))
+        ):
+            at_start = sp.powsimp(along.diff(x), combine="exp").xreplace({x: sp.S.Zero})
         return at_start.xreplace({letter: factor for factor, letter in held.items()})
 
     parts = [new[n] for n in model.infected], [new[n] - equations[n] for n in model.infected]

@@ -3,7 +3,7 @@
 See van den Driessche and Watmough (2002), Mathematical Biosciences 180, 29-48.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -11,11 +11,15 @@ import numpy as np
 import sympy as sp
 
 from epilab.analysis.deadline import deadline, symbolic
-from epilab.analysis.disease_free import ask_for_state, disease_free_state, rivals
+from epilab.analysis.disease_free import disease_free_state, require_disease_free
 from epilab.analysis.elimination import Solution
+from epilab.analysis.faces import plain_sign
 from epilab.analysis.formulas import generation_formula, no_way_out, radius_formula, tidy
 from epilab.analysis.infections import linearised, new_infections
+from epilab.analysis.settling import Settled, ask_for_state, growth_sign
+from epilab.analysis.stability import hurwitz_minors
 from epilab.analysis.steady_states import exact_values, substituted
+from epilab.analysis.susceptibility import rivals
 from epilab.messages import EpilabError, collected_notices, listed, notice
 from epilab.model.model import Model, require_model
 from epilab.model.terms import factored
@@ -69,7 +73,7 @@ def next_generation_matrix(
     require_model(model)
     if params is None:
         with symbolic("the next-generation matrix"):
-            new, onward, _ = _at_disease_free(model, {}, disease_free, {})
+            new, onward = _formulas(model, disease_free)
             return NextGeneration(new, onward, generation_formula(new, onward))
     values = exact_values(constant_values(model, params))
     new, onward, _ = _at_disease_free(model, values, disease_free, {})
@@ -100,7 +104,7 @@ def r0(
             return r0_of_each(model, values, disease_free, {})
         return _by_strain(next_generation_matrix(model, values, disease_free=disease_free).K, model)
     with symbolic("R0"), collected_notices() as notes:
-        new, onward, _ = _at_disease_free(model, {}, disease_free, {})
+        new, onward = _formulas(model, disease_free)
         formula = radius_formula(generation_formula(new, onward))
     sizes = [name for name in model.compartments if formula.has(sp.Symbol(name))]
     if not disease_free and rivals(sizes, model):
@@ -151,21 +155,26 @@ def r0_of_each(
     found, messages = np.full(columns.shape[1], np.nan), []
     with suppress(EpilabError), collected_notices(), deadline(2, "slow"), np.errstate(all="ignore"):
         values = exact_values({name: x for name, x in fixed.items() if name not in arrays})
-        new, onward, state = _at_disease_free(model, values, given, totals)
-        used = {str(symbol) for symbol in new.free_symbols | onward.free_symbols}
-        entries = [x.xreplace(dict.fromkeys(model.state, 1)) for x in (*new, *onward)]
-        entries += [x.xreplace(dict.fromkeys(model.state, 1)) for x in state.values() if x != 0]
-        table = np.array(
-            np.broadcast_arrays(*compiled(tuple(entries), (), tuple(arrays))(columns)(0, []), found)
-        )[:-1].T
-        # The formulas take every parameter and every occupied compartment to be positive.
-        valid = (columns > 0).all(axis=0) & (table[:, 2 * len(new) :] > 0).all(axis=1)
-        valid &= np.isfinite(table).all(axis=1) & (used <= set(arrays))
-        f, v = (
-            table[valid, k * len(new) : (k + 1) * len(new)].reshape(-1, *new.shape) for k in (0, 1)
-        )
+        new, onward, point = _at_disease_free(model, values, given, totals)
+        _require_numbers([new, onward], model, arrays)
+
+        def tabulated(matrix: sp.Matrix, trial: int = 0) -> Array:
+            entries = tuple(matrix.xreplace(_trial_sizes(model)[trial]))
+            rows = compiled(entries, (), tuple(arrays))(columns)(0, [])
+            return np.array(np.broadcast_arrays(*rows, found))[:-1].T.reshape(-1, *matrix.shape)
+
+        f, v = tabulated(new), tabulated(onward)
+        # The formulas need positive parameters, and a state that is positive and not unstable.
+        occupied = tabulated(sp.Matrix([1, *(x for x in point.state.values() if x != 0)]))
+        valid = (columns > 0).all(axis=0) & (occupied > 0).all(axis=(1, 2))
+        valid &= np.isfinite(f + v).all(axis=(1, 2))
+        for jacobian in point.jacobians:
+            valid &= growth_sign(tabulated(jacobian)) <= 0
         if valid.any():
-            found[valid] = _radius(_numeric_generation(f, v, model))
+            radii = _radius(_numeric_generation(f[valid], v[valid], model))
+            f, v = tabulated(new, 1)[valid], tabulated(onward, 1)[valid]
+            same = np.isclose(radii, _radius(_numeric_generation(f, v, model)), 1e-9, 0)
+            found[valid] = np.where(same, radii, np.nan)
     # The first is worked out again, for the notices that belong to the model with its numbers.
     for place in sorted({0, *np.flatnonzero(np.isnan(found))}):
         one = fixed | dict(zip(arrays, columns[:, place], strict=True))
@@ -177,20 +186,36 @@ def r0_of_each(
     return found
 
 
+def formula_conditions(model: Model, fixed: Solution) -> list[sp.Expr]:
+    """Return expressions that are negative only where the formula from `r0` does not apply.
+
+    They are the disease-free values, and the Routh-Hurwitz conditions for their stability."""
+    point, values = _at_disease_free(model, {}, None, {})[2], _trial_sizes(model)[0] | fixed
+    conditions = [value.xreplace(values) for value in point.state.values()]
+    for jacobian in point.jacobians:
+        conditions += hurwitz_minors(jacobian.xreplace(values).applyfunc(factored))
+    return [x for x in map(factored, conditions) if x != 0 and plain_sign(x) <= 0]
+
+
 def _at_disease_free(
     model: Model, values: Solution, given: Any, totals: Mapping[sp.Expr, sp.Expr]
-) -> tuple[sp.Matrix, sp.Matrix, Solution]:
+) -> tuple[sp.Matrix, sp.Matrix, Settled]:
+    """F and V at the disease-free state, unsimplified: numbers must not wait for algebra."""
+    if model.infected:
+        require_disease_free(model, values, given)
     infections = new_infections(model)
     if model.uses_time:
         raise EpilabError(
             "The rates depend on t, and the next-generation matrix holds only for constant rates. "
             "Use a model with the mean rates, or follow R(t) along a run with r_effective(run)."
         )
-    for note in infections.notes:
-        notice(note)
     matrices = linearised(model)
     needed = {str(s) for m in matrices for s in m.free_symbols} & set(model.compartments)
-    state = disease_free_state(model, values, given, infections.susceptible, needed, totals)
+    point = disease_free_state(model, values, given, infections.susceptible, needed, totals)
+    for note in infections.notes:
+        notice(note)
+    sums = {s for m in matrices for s in m.atoms(sp.Add) if s.free_symbols <= set(model.state)}
+    state = point.state | {total: factored(total.xreplace(point.state)) for total in sums}
 
     def evaluated(entry: sp.Expr) -> sp.Expr:
         singular = entry.has(sp.zoo, sp.nan) or any(
@@ -202,30 +227,47 @@ def _at_disease_free(
                 "A rate has no finite slope when no one is infected, as with I^p, so R0 is not "
                 "defined (with values for the parameters, p >= 1 is fine). Use equilibria instead."
             )
-        sums = [s for s in entry.atoms(sp.Add) if s.free_symbols <= set(model.state)]
-        sizes = {total: factored(total.xreplace(state)) for total in sums}
-        value = substituted(entry, values).xreplace(state | sizes)
+        value = substituted(entry, values).xreplace(state)
         if value.has(sp.zoo, sp.nan):
             raise ask_for_state("A population is empty, so R0 divides by zero.", sorted(needed))
-        return value if value.is_number else tidy(sp.factor_terms(value))
+        return value
 
     new, onward = (sp.Matrix(matrix).applyfunc(evaluated) for matrix in matrices)
-    return new, onward, state
+    return new, onward, point
+
+
+def _formulas(model: Model, given: Any) -> list[sp.Matrix]:
+    """F and V at the disease-free state, as simplified formulas."""
+    matrices = _at_disease_free(model, {}, given, {})[:2]
+    return [m.applyfunc(lambda x: x if x.is_number else tidy(sp.factor_terms(x))) for m in matrices]
 
 
 def _numeric(new: sp.Matrix, onward: sp.Matrix, model: Model) -> NextGeneration:
     """The matrices as arrays. A size that is still open must make no difference to R0."""
-    sizes = sorted(new.free_symbols | onward.free_symbols, key=str)
-    if stray := [size for size in sizes if size not in model.state]:
-        raise EpilabError(f"disease_free mentions {listed(map(str, stray))}. Give it as a number.")
+    _require_numbers([new, onward], model, ())
     results = []
-    for trial in ([1] * len(sizes), 10 ** np.random.default_rng(0).uniform(0.5, 3, len(sizes))):
-        chosen = dict(zip(sizes, map(sp.sympify, trial), strict=True))
+    for chosen in _trial_sizes(model):
         f, v = (np.array(m.xreplace(chosen).tolist(), dtype=float) for m in (new, onward))
         results.append(NextGeneration(f, v, _numeric_generation(f, v, model)))
     if not np.isclose(_radius(results[0].K), _radius(results[1].K), rtol=1e-9, atol=0):
+        sizes = sorted(new.free_symbols | onward.free_symbols, key=str)
         raise ask_for_state("R0 depends on the size of the population, which is left open.", sizes)
     return results[0]
+
+
+def _trial_sizes(model: Model) -> list[Solution]:
+    """Two unrelated sets of values for the population sizes that are left open."""
+    drawn = 10 ** np.random.default_rng(0).uniform(0.5, 3, len(model.state))
+    return [
+        dict.fromkeys(model.state, sp.S.One),
+        dict(zip(model.state, map(sp.Float, drawn), strict=True)),
+    ]
+
+
+def _require_numbers(matrices: list[sp.Matrix], model: Model, valued: Collection[str]) -> None:
+    names = {str(symbol) for matrix in matrices for symbol in matrix.free_symbols}
+    if stray := sorted(names - {*model.compartments, *valued}):
+        raise EpilabError(f"disease_free mentions {listed(stray)}. Give it as a number.")
 
 
 def _numeric_generation(new: Array, onward: Array, model: Model) -> Array:

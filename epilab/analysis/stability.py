@@ -46,6 +46,11 @@ def routh_hurwitz(system: Any) -> list[sp.Basic]:
     >>> routh_hurwitz([1, 1, 1, 2])
     [True, False, True]
     """
+    return [sp.Gt(sp.factor_terms(value), 0) for value in hurwitz_minors(system)]
+
+
+def hurwitz_minors(system: Any) -> list[sp.Expr]:
+    """Return the quantities that the Routh-Hurwitz conditions require to be positive."""
     a = _coefficients(system)
     degree = len(a) - 1
     hurwitz = sp.Matrix(
@@ -53,7 +58,7 @@ def routh_hurwitz(system: Any) -> list[sp.Basic]:
     )
     minors = [hurwitz[:k, :k].det(method="berkowitz") for k in range(1, degree)]
     # The last minor is the one before it times the constant term.
-    return [sp.Gt(sp.factor_terms(value), 0) for value in (*minors, a[-1])]
+    return [*minors, a[-1]]
 
 
 def _coefficients(system: Any) -> Sequence[sp.Expr]:

@@ -223,6 +223,8 @@ def can_be_positive(solution: Solution) -> bool:
         sizes = random.uniform(-3, 12, 20_000) - 12 * random.random((len(names), 20_000)) ** 2
     else:  # parameters, over a range in which the sign of a difference can be trusted
         sizes = random.uniform(-2, 1, (len(names), 20_000)) * random.random(20_000)
+        if all(value.is_rational_function() for value in values):  # as 1 - 1000/K needs
+            sizes = np.hstack([sizes, random.uniform(-12, 12, (len(names), 2000))])
     with np.errstate(all="ignore"):
         samples = compiled(values, names, ())([])(0.0, 10**sizes)
     return bool((np.min(np.broadcast_arrays(*samples), axis=0) > 0).any())

@@ -17,7 +17,7 @@ from epilab.model.model import Model, require_model
 from epilab.model.observables import is_flow
 from epilab.model.rates import PI, parse_rate
 from epilab.model.start import names_in_start
-from epilab.model.values import as_dict, number
+from epilab.model.values import as_dict, number, refuse_formulas_in
 from epilab.numerics.fixed_step import step_times
 from epilab.numerics.problem import Problem
 from epilab.numerics.simulate import stepping
@@ -53,6 +53,7 @@ def optimal_control(
     conditions = _conditions(model, given, controls, cost, final_cost)
     if early := [name for name in names_in_start(model, initial) if name in conditions.controls]:
         raise EpilabError(f"A start value uses the control {early[0]!r}. Give it as a number.")
+    refuse_formulas_in(conditions.controls, given)
     lowest = {name: low for name, (low, _) in conditions.controls.items()}
     problem = Problem.checked(conditions.model, initial, given | lowest, t_span)
     if problem.runs is not None:

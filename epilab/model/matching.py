@@ -7,16 +7,24 @@ gain once, and no more. A gain that no loss pays for comes from outside.
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import sympy as sp
 
 from epilab.model.flows import Flow
+from epilab.model.inflows import Terms, bracketed_inflows, expanded_inflows
+from epilab.model.rates import TIME
 from epilab.model.signs import at_zero
-from epilab.model.terms import Symbols, by_shape, divides, factored, leaning, with_shares
-
-Terms = dict[sp.Expr, list[sp.Expr]]  # shape: constants
+from epilab.model.terms import (
+    by_shape,
+    divides,
+    factored,
+    leaning,
+    multiplied_out,
+    sign_of,
+    with_shares,
+)
 
 
 @dataclass(eq=False)
@@ -36,7 +44,29 @@ def flows_in(equations: Mapping[str, sp.Expr], infected: Collection[str]) -> tup
     >>> [str(flow) for flow in flows_in({"S": -b * S * I, "I": b * S * I, "C": b * S * I}, ["I"])]
     ['S -> I', '-> C']
     """
-    return _Matching(equations, infected).flows()
+    state = list(map(sp.Symbol, equations))
+    placeholders: dict[sp.Expr, sp.Expr] = {}
+    typed: dict[sp.Expr, sp.Expr] = {}
+
+    def hide(part: sp.Expr) -> sp.Expr:
+        """Hide exponentials and functions of time, which could overflow if multiplied out."""
+        if not part.has(TIME, sp.exp):
+            return part
+        inside = [symbol for symbol in state if symbol in part.free_symbols]
+        if not (
+            isinstance(part, sp.exp)
+            or (part.has(TIME) and not inside and (part.is_Function or part.is_Pow))
+        ):
+            hidden = tuple(map(hide, part.args))
+            return part if hidden == part.args else part.func(*hidden)
+        name = f"hidden {len(placeholders)}"
+        new = sp.Function(name)(*inside) if inside else sp.Symbol(name)
+        same = (part.func, *(sp.Add(*multiplied_out(argument)) for argument in part.args))
+        typed.setdefault(placeholder := placeholders.setdefault(same, new), part)
+        return placeholder
+
+    flows = _Matching({name: hide(x) for name, x in equations.items()}, infected).flows()
+    return tuple(replace(flow, rate=flow.rate.xreplace(typed)) for flow in flows)
 
 
 class _Matching:
@@ -45,12 +75,20 @@ class _Matching:
         self.rates: dict[tuple[str | None, str | None], list[sp.Expr]] = defaultdict(list)
         self.acting = {str(s) for equation in equations.values() for s in equation.free_symbols}
         terms: dict[str, Terms] = {}
+        equations = dict(equations)
         for name, equation in equations.items():
             births = [t for t in sp.Add.make_args(equation) if self.is_births(t, sp.Symbol(name))]
             self.rates[None, name] += births
-            terms[name] = by_shape(equation - sp.Add(*births), self.state)
-        for name in equations:
-            self.rates[None, name] += _limited_inflow(name, terms, self.state)
+            equations[name] = equation - sp.Add(*births)
+            terms[name] = by_shape(equations[name], self.state)
+        ill = list(map(sp.Symbol, infected))
+        for name, equation in equations.items():
+            if name in infected:
+                inflows, rest = bracketed_inflows(name, equation, terms, ill)
+                if inflows and rest.has(sp.Symbol(name)):  # or else the losses are in the bracket
+                    self.rates[None, name] += inflows
+                    terms[name] = by_shape(rest, self.state)
+            self.rates[None, name] += expanded_inflows(name, terms)
         self.pieces: dict[sp.Expr, list[_Piece]] = defaultdict(list)
         for name, own in terms.items():
             for shape, constants in own.items():
@@ -179,38 +217,4 @@ def _pieces(name: str, constants: list[sp.Expr], own_shape: bool) -> list[_Piece
     apart = [sp.Add(*(x for x in numbers if x.is_positive is side)) for side in (True, False)]
     rest = sp.Add(*constants) - sp.Add(*numbers)
     wholes = {x: x for x in apart if x != 0} | with_shares(rest)
-    return [_Piece(name, whole, _sign(root)) for root, whole in wholes.items()]
-
-
-def _sign(term: sp.Expr) -> int:
-    return -1 if term.as_coeff_Mul()[0] < 0 else 1
-
-
-def _limited_inflow(name: str, terms: Mapping[str, Terms], state: Symbols) -> list[sp.Expr]:
-    """Take out of an equation each inflow that stops as the compartment fills, like g*y*(1 - z).
-
-    Its two halves share a constant, as in g*y*(A/m - z), and no other compartment gains the
-    second half."""
-    own, others = terms[name], [t for other, t in terms.items() if other != name]
-
-    def halves(gain: sp.Expr, loss: sp.Expr, shape: sp.Expr) -> bool:
-        elsewhere = [x for t in others for x in t.get(shape, ())]
-        if _sign(gain) == _sign(loss) or any(
-            _sign(x) != _sign(loss) and divides(loss, x) for x in elsewhere
-        ):
-            return False
-        shared = gain.free_symbols & loss.free_symbols
-        return gain == -loss or bool(shared) or (gain.is_number and not elsewhere)
-
-    found = []
-    for shape in [s for s in own if s != 1 and s * sp.Symbol(name) in own]:
-        full = shape * sp.Symbol(name)
-        gains = [x for x in own[shape] if any(halves(x, y, full) for y in own[full])]
-        if leaning(sp.Add(*gains)) > 0:
-            for other in (shape * symbol for symbol in state if shape * symbol in own):
-                losses = [y for y in own[other] if any(halves(x, y, other) for x in gains)]
-                found += [y * other for y in losses]
-                own[other] = [y for y in own[other] if y not in losses]
-            found += [x * shape for x in gains]
-            own[shape] = [x for x in own[shape] if x not in gains]
-    return found
+    return [_Piece(name, whole, sign_of(root)) for root, whole in wholes.items()]

@@ -2,7 +2,7 @@
 
 At heart a model is its compartments and its `flows`. `from_flows` reads each rate from text, and
 `equations` adds the rates up. `from_equations` goes the other way, and finds the flows. The fields
-that begin with `_typed` remember how the author wrote it. A run does not need them.
+that begin with `_typed` keep the author's own notation, for display.
 """
 
 from collections.abc import Iterable, Mapping
@@ -50,6 +50,7 @@ class Model:
     _typed_equations: Named
     _typed_where: Named
     _typed_flows: tuple[Flow, ...] | None
+    _equations: Named = ()  # those that the author gave, with the `where` names written out
     _observing: tuple[str, ...] = ()  # parameters of what is observed, such as a reported share
 
     @classmethod
@@ -110,6 +111,8 @@ class Model:
         typed = {name: read_rate(text) for name, text in equations.items()}
         flows = flows_in(expanded, ill)
         check_slips(flows_in(typed, ill) if meanings else flows, names, meanings)
+        # A name that cancels is no parameter, so an equation that has one cannot be evaluated.
+        used = {symbol for flow in flows for symbol in flow.rate.free_symbols}
         return cls(
             compartments=names,
             infected=ill,
@@ -119,6 +122,7 @@ class Model:
             _typed_equations=tuple(typed.items()),
             _typed_where=typed_where,
             _typed_flows=None,
+            _equations=tuple((n, x) for n, x in expanded.items() if x.free_symbols <= used),
         )
 
     @cached_property
@@ -135,8 +139,8 @@ class Model:
 
     @property
     def equations(self) -> dict[str, sp.Expr]:
-        """Each compartment's derivative, with the `where` names written out."""
-        return net_rates(self.flows, self.compartments)
+        """Each compartment's derivative as it was typed, with the `where` names written out."""
+        return net_rates(self.flows, self.compartments) | dict(self._equations)
 
     @property
     def where(self) -> dict[str, sp.Expr]:

@@ -1,6 +1,5 @@
 """Start values: numbers, or text such as "N - 5" in the parameters and the other start values."""
 
-import graphlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +8,7 @@ import sympy as sp
 
 from epilab.messages import EpilabError, listed, unknown
 from epilab.model.model import Model
-from epilab.model.values import Steps, Value, as_dict, numbers, parsed, value_of
+from epilab.model.values import Steps, Value, as_dict, in_order, numbers, parsed, value_of
 
 
 def _given(model: Model, initial: Any) -> dict[str, Any]:
@@ -29,14 +28,7 @@ def start_formulas(model: Model, initial: Any) -> dict[str, sp.Expr]:
     texts = {name: x for name, x in _given(model, initial).items() if isinstance(x, str)}
     formulas = {name: parsed(text, "start value") for name, text in texts.items()}
     needs = {name: sorted(map(str, formula.free_symbols)) for name, formula in formulas.items()}
-    try:
-        order = list(graphlib.TopologicalSorter(needs).static_order())
-    except graphlib.CycleError as cycle:
-        circle = " -> ".join(cycle.args[1])
-        raise EpilabError(
-            f"The start values go round in a circle: {circle}. Give one of them as a number."
-        ) from None
-    return {name: formulas[name] for name in order if name in formulas}
+    return {name: formulas[name] for name in in_order(needs, "start values") if name in formulas}
 
 
 def names_in_start(model: Model, initial: Any) -> list[str]:

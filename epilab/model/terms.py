@@ -33,6 +33,11 @@ def leaning(expression: sp.Expr) -> int:
     return 1 if value.is_positive else -1 if value.is_negative else 0
 
 
+def sign_of(term: sp.Expr) -> int:
+    """The sign of a product's numerical factor."""
+    return -1 if term.as_coeff_Mul()[0] < 0 else 1
+
+
 @lru_cache(maxsize=1024)
 def factors(polynomial: sp.Expr) -> tuple[tuple[sp.Expr, int], ...]:
     """The factors with their powers, and each sum turned so that it reads 1 - p and not p - 1."""
@@ -90,24 +95,22 @@ def _simplest_first(term: sp.Expr) -> tuple[float, str]:
     return sum(abs(float(n)) if sp.S(n).is_number else 1 for n in powers), str(term)
 
 
-def _multiplied_out(expression: sp.Expr) -> list[sp.Expr]:
+def multiplied_out(expression: sp.Expr) -> list[sp.Expr]:
     """Products with no sum left in them, but for the factors of a denominator."""
     if expression.is_Add:
-        return [term for part in expression.args for term in _multiplied_out(part)]
+        return [term for part in expression.args for term in multiplied_out(part)]
     if expression.is_Mul:
-        return products([_multiplied_out(factor) for factor in expression.args])
-    if isinstance(expression, sp.exp):
-        return [sp.Mul(*map(sp.exp, _multiplied_out(expression.args[0])))]
+        return products([multiplied_out(factor) for factor in expression.args])
     base, power = expression.as_base_exp()
     if not base.is_Add or not power.is_Integer or not 0 < abs(power) < 5:
         return [expression]
     if power > 0:
-        return products([_multiplied_out(base)] * int(power))
+        return products([multiplied_out(base)] * int(power))
     if all(term.is_Symbol for term in base.args) or not base.is_rational_function():
         return [expression]
     top, bottom = sp.fraction(sp.together(base))
     below = sp.Mul(*(factor ** (n * power) for factor, n in factors(top)))
-    return products([[below], _multiplied_out(bottom**-power)])
+    return products([[below], multiplied_out(bottom**-power)])
 
 
 def _collected(terms: Iterable[sp.Expr], variables: Symbols) -> Polynomial:
@@ -152,7 +155,7 @@ def _divided(
     if not quotient:
         return [], terms
     rest = sp.Add(*(monomial * x for monomial, x in top.items()))
-    return _multiplied_out(sp.Add(*quotient)), _multiplied_out(rest)
+    return multiplied_out(sp.Add(*quotient)), multiplied_out(rest)
 
 
 def _apart(terms: list[sp.Expr], sums: list[sp.Expr]) -> dict[sp.Expr, sp.Expr] | None:
@@ -187,7 +190,7 @@ def by_shape(equation: sp.Expr, state: Symbols) -> dict[sp.Expr, list[sp.Expr]]:
     {I*S/(I + S): [1], I: [-g]}
     """
     over: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
-    for term in _multiplied_out(equation):
+    for term in multiplied_out(equation):
         sums = [f for f in sp.Mul.make_args(term) if f.is_Pow and f.base.is_Add]
         below = sp.Mul(*(f for f in sums if f.exp.is_Integer and f.exp < 0))
         over[below].append(term / below)
@@ -198,10 +201,10 @@ def by_shape(equation: sp.Expr, state: Symbols) -> dict[sp.Expr, list[sp.Expr]]:
         sums = [f.base for f in sp.Mul.make_args(below) if f.has(*state)]
         constant = below * sp.Mul(*sums)
         if len(sums) > 1 and not constant.has(*state) and (tops := _apart(terms, sums)):
-            terms, below = _multiplied_out(tops[sp.S.One]), constant
+            terms, below = multiplied_out(tops[sp.S.One]), constant
             for total in sums:
-                together = sp.Add(*_multiplied_out(tops[total] + sp.Add(*terms) * total))
-                terms, rest = _divided(_multiplied_out(together), total, state)
+                together = sp.Add(*multiplied_out(tops[total] + sp.Add(*terms) * total))
+                terms, rest = _divided(multiplied_out(together), total, state)
                 over[constant / total] += rest
             over[constant] += terms
             continue

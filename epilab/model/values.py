@@ -1,11 +1,12 @@
 """The numbers that go with a model: parameters, steps in time and starting values."""
 
 import bisect
+import graphlib
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from epilab.model.typesetting import label
 
 Array = NDArray[np.float64]
 Value = float | Array
+Evaluate = Callable[[sp.Expr, Mapping[str, Any]], Any]
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -61,9 +63,7 @@ class Steps:
 
     def given(self, known: Mapping[str, Any]) -> "Steps":
         """With numbers in the place of its text."""
-        return self.changed(
-            lambda x: value_of(parsed(x, "value in Steps"), known) if isinstance(x, str) else x
-        )
+        return self.changed(partial(_step_value, known=known, evaluate=value_of))
 
     def at(self, t: float) -> float:
         """The value at time t."""
@@ -199,17 +199,85 @@ def parameter_values(model: Model, params: Any, extra: Iterable[str] = ()) -> Pa
     """The parameters of a run, checked and in the model's order. `extra` names are let through."""
     given = with_pi(model, as_dict(params, "the parameters", "{'beta': 0.3, 'gamma': 0.1}"))
     named = names_in_steps(given)
+    if varying := [name for name in named if name in ("t", *model.compartments, *model.where)]:
+        raise EpilabError(
+            f"A parameter's formula may use only other parameters, not {varying[0]!r}. Define it "
+            "in the model instead, with where={...}."
+        )
     check_parameter_names(model, given, [*(name for name in extra if name in given), *named])
-    levels = {name: number(given[name], f"{name!r}, which stands in Steps,") for name in named}
-    return {
-        name: x.given(levels) if isinstance(x := given[name], Steps) else numbers(x, repr(name))
-        for name in model.parameters
-    }
+    plain = [name for name, x in given.items() if not (_names_in(x) or isinstance(x, Steps))]
+    values = with_numbers(given | {name: numbers(given[name], repr(name)) for name in plain})
+    for name in (name for name in given if name not in plain):
+        if isinstance(value := values[name], Steps):
+            value.changed(partial(number, what=f"Each value in the Steps of {name!r}"))
+        else:
+            numbers(value, f"{name} = {given[name]}")
+    return {name: values[name] for name in model.parameters}
+
+
+def _names_in(value: Any) -> list[str]:
+    """The names that a parameter's value uses, if it is a formula or Steps."""
+    if isinstance(value, str):
+        return sorted(map(str, parsed(value, "parameter value").free_symbols))
+    return value.names if isinstance(value, Steps) else []
 
 
 def names_in_steps(params: Mapping[str, Any]) -> list[str]:
-    """The names that stand as values of Steps."""
-    return sorted({name for x in params.values() if isinstance(x, Steps) for name in x.names})
+    """The names that the parameters' formulas use, in Steps or by themselves."""
+    return sorted({name for value in params.values() for name in _names_in(value)})
+
+
+def refuse_formulas_in(varied: Collection[str], params: Mapping[str, Any]) -> None:
+    """Refuse a formula that is evaluated once, but uses a name that the caller goes on to vary."""
+    for name, value in params.items():
+        if used := [x for x in _names_in(value) if x in varied]:
+            raise EpilabError(
+                f"The value of {name!r} uses {used[0]!r}, which varies here. Move that formula "
+                f"into the model, with where={{{name!r}: ...}}."
+            )
+
+
+def with_numbers(params: Mapping[str, Any], evaluate: Evaluate = value_of) -> dict[str, Any]:
+    """Return the parameters with each formula evaluated."""
+    values = dict(params)
+    needs = {name: used for name, value in params.items() if (used := _names_in(value))}
+    for name in (name for name in in_order(needs, "parameters") if name in needs):
+        changing = {n: values[n] for n in needs[name] if isinstance(values[n], Steps)}
+        if not isinstance(value := values[name], Steps):
+            values[name] = _following(parsed(value, "parameter value"), values, changing, evaluate)
+        elif changing:
+            raise EpilabError(f"{listed(changing)} stands in Steps, so it must be one number.")
+        else:
+            values[name] = value.changed(partial(_step_value, known=values, evaluate=evaluate))
+    return values
+
+
+def _step_value(value: Any, known: Mapping[str, Any], evaluate: Evaluate) -> Any:
+    return evaluate(parsed(value, "value in Steps"), known) if isinstance(value, str) else value
+
+
+def _following(
+    formula: sp.Expr, known: dict[str, Any], changing: dict[str, Steps], evaluate: Evaluate
+) -> Any:
+    """Evaluate a formula. If some of its names change in Steps, so does the result."""
+    if not changing:
+        return evaluate(formula, known)
+    begin = max(steps.times[0] for steps in changing.values())
+    days = Steps({t: t for steps in changing.values() for t in steps.times if t >= begin})
+    return days.changed(
+        lambda t: evaluate(formula, known | {name: x.at(t) for name, x in changing.items()})
+    )
+
+
+def in_order(needs: Mapping[str, Iterable[str]], what: str) -> list[str]:
+    """Sort names so that each comes after those that its formula uses."""
+    try:
+        return list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as cycle:
+        circle = " -> ".join(cycle.args[1])
+        raise EpilabError(
+            f"The {what} go round in a circle: {circle}. Give one of them as a number."
+        ) from None
 
 
 def constant_values(model: Model, params: Any) -> dict[str, float]:

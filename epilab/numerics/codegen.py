@@ -17,10 +17,33 @@ from sympy.codegen.cfunctions import expm1, log1p
 
 from epilab.model.model import Model
 from epilab.model.rates import TIME
+from epilab.numerics.overflow import without_overflow
+
+
+def _unbounded(function: Callable[[float], float]) -> Callable[[float], float]:
+    """Make an exponential overflow to infinity, as it does in NumPy and JavaScript."""
+
+    def evaluate(x: float) -> float:
+        try:
+            return function(x)
+        except OverflowError:
+            return math.inf
+
+    return evaluate
+
+
+def _power(base: float, exponent: float) -> float:
+    try:
+        return math.pow(base, exponent)
+    except OverflowError:
+        return -math.inf if base < 0 and exponent % 2 else math.inf
+
 
 _ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tanh", "expm1", "log1p")
 _FLOATS = {name: getattr(math, name) for name in _ELEMENTARY} | {
-    "power": math.pow,
+    "exp": _unbounded(math.exp),
+    "expm1": _unbounded(math.expm1),
+    "power": _power,
     "Min": min,
     "Max": max,
     "Heaviside": lambda x, at_zero: (x > 0) + at_zero * (x == 0),
@@ -59,7 +82,7 @@ def _source(expression: sp.Expr) -> str:
 
 def _guarded(expression: sp.Expr, state: Sequence[sp.Symbol]) -> sp.Expr:
     """Keep a rate accurate and real as a compartment empties, or a step overshoots zero."""
-    if not expression.has(*state) or not expression.args:
+    if not expression.args or expression.free_symbols.isdisjoint(state):
         return expression
     parts = [_guarded(part, state) for part in expression.args]
     if expression.is_Pow:
@@ -93,16 +116,16 @@ class Program:
         safe = dict(zip(theirs, self.state + self.parameters, strict=True))
         self.constants: dict[sp.Expr, sp.Symbol] = {}
         prepared = [
-            self._hoisted(_guarded(sp.S(e).xreplace(safe), self.state)) for e in expressions
+            self._hoisted(_guarded(without_overflow(sp.S(e).xreplace(safe)), self.state))
+            for e in expressions
         ]
         self.shared, self.results = sp.cse(prepared, sp.numbered_symbols("x"), order="none")
 
     def _hoisted(self, expression: sp.Expr) -> sp.Expr:
         """Replace each part that depends on parameters alone by a constant."""
-        varying = (*self.state, TIME)
         if expression.is_Atom:
             return expression
-        if not expression.has(*varying):
+        if not (varying := {*self.state, TIME} & expression.free_symbols):
             if expression.could_extract_minus_sign():
                 return -self._hoisted(-expression)
             return self.constants.setdefault(expression, sp.Symbol(f"c{len(self.constants)}"))

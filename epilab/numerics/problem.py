@@ -18,6 +18,7 @@ from epilab.model.values import (
     as_dict,
     number,
     parameter_values,
+    with_numbers,
 )
 
 MAX_VALUES = 50_000_000  # numbers in one result: 400 MB
@@ -38,7 +39,7 @@ class Problem:
         """The problem that a user's arguments describe."""
         require_model(model)
         values = parameter_values(model, params, names_in_start(model, initial))
-        start = start_values(model, initial, as_dict(params, "the parameters", "{}"))
+        start = start_values(model, initial, with_numbers(as_dict(params, "the parameters", "{}")))
         if not isinstance(span, tuple | list | np.ndarray) or len(span) != 2:
             raise EpilabError(
                 f"Give the time span as (start, end), such as (0, 160), not {span!r:.60}."

@@ -76,7 +76,8 @@ class Run:
                 raise unknown("compartment", symbol, [*model.compartments, *model.where])
         f = compiled((expression,), model.compartments, model.parameters)
         t = self.t if self.runs is None else self.t[:, None]
-        [values] = f(self._problem.values_at(self.t))(t, self._states.swapaxes(0, 1))
+        with np.errstate(over="ignore"):  # as in 1/(1 + exp(t)), whose value is finite
+            [values] = f(self._problem.values_at(self.t))(t, self._states.swapaxes(0, 1))
         return values + np.zeros_like(self._states[:, 0])
 
     def peak(self, what: str) -> Peak:

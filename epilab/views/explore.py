@@ -1,21 +1,18 @@
 """`explore`: sliders for any model."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
-from epilab.analysis.deadline import deadline
-from epilab.analysis.reproduction import r0
 from epilab.fitting.losses import usable
 from epilab.fitting.observations import Series
-from epilab.messages import EpilabError, collected_notices, notice, unknown
+from epilab.messages import EpilabError, notice, unknown
 from epilab.model.model import Model, require_model
 from epilab.model.observables import is_flow, observing
 from epilab.model.start import names_in_start, start_formulas
 from epilab.model.typesetting import label
-from epilab.model.values import Steps, as_dict, names_in_steps, number
+from epilab.model.values import Steps, as_dict, names_in_steps, number, with_numbers
 from epilab.numerics.fixed_step import step_times
 from epilab.numerics.problem import Problem
 from epilab.numerics.simulate import stepping
@@ -31,9 +28,10 @@ from epilab.views.plots import (
     run_curves,
     shown,
 )
+from epilab.views.r0_readout import r0_readout
 from epilab.views.scene import Limits, Panel, Scene, check_ylim, short
-from epilab.views.solving import solved, worked_out
-from epilab.views.tracing import either, holds, pick
+from epilab.views.solving import solved
+from epilab.views.tracing import either, pick
 
 POINTS = 800  # about one for each pixel
 MOST_POINTS = 10_000  # of a run with fixed steps; of more, some are left out of the picture
@@ -76,12 +74,19 @@ def explore(
         raise EpilabError(
             "An explorer shows one run. Give one number for each value, not an array."
         )
-    first = problem.params | dict(zip(model.compartments, problem.start, strict=True))
+    first: dict[str, Any] = problem.params | dict(
+        zip(model.compartments, problem.start, strict=True)
+    )
     # A start value such as "N - 5" follows the sliders, unless it has one of its own.
     formulas, sizes = start_formulas(model, initial), names_in_start(model, initial)
-    first |= {name: number(given[name], repr(name)) for name in (*sizes, *names_in_steps(given))}
-    first |= {name: value for name, value in given.items() if isinstance(value, Steps)}
+    known = with_numbers(given)
+    first |= {
+        name: x if isinstance(x := known[name], Steps) else number(x, repr(name))
+        for name in (*sizes, *names_in_steps(given))
+    }
     controls = _sliders(sliders, labels or {}, first)
+    # So does a parameter such as "3*gamma".
+    first |= {n: x for n, x in given.items() if isinstance(x, Steps | str) and n not in controls}
     series = observed(
         data, observe, model, problem.span[0], start=start, period=period, dated=dated
     )
@@ -94,7 +99,7 @@ def explore(
     grid = step_times(problem, fixed[0], None) if fixed else np.linspace(*problem.span, POINTS + 1)
     times = np.union1d(grid[:: -(-len(grid) // MOST_POINTS)], [] if fixed else marks)
     times = np.union1d(times, problem.span)
-    reproduction = _quick_r0(model, first, controls)
+    reproduction = r0_readout(model, first, controls)
     main = main_curve(model, names)
 
     def within(one: Series) -> Any:
@@ -104,8 +109,11 @@ def explore(
         values = first | moved
         texts = {name: str(text) for name, text in formulas.items() if name not in moved}
         state = {name: values[name] for name in model.compartments} | texts
-        used = (*watched.parameters, *names_in_start(model, state), *names_in_steps(given))
-        rates = {name: values[name] for name in used}
+        rates = {
+            name: values[name] for name in (*watched.parameters, *names_in_start(model, state))
+        }
+        while unvalued := set(names_in_steps(rates)) - set(rates):
+            rates |= {name: values[name] for name in unvalued}
         run = solved(watched, state, rates, times, h, method, refine=not fixed)
         values |= {name: run[name][0] for name in texts}
         curves, readout = run_curves(run, names, series), reproduction(values)
@@ -163,48 +171,3 @@ def _sliders(ranges: Any, labels: Mapping[str, str], first: Mapping[str, Any]) -
     if not controls:
         raise EpilabError("Give at least one slider, such as sliders={'beta': (0.05, 1.0)}.")
     return controls
-
-
-def _quick_r0(
-    model: Model, first: Mapping[str, Any], controls: Mapping[str, Slider]
-) -> Callable[[Mapping[str, Any]], dict[str, str]]:
-    """A readout of R0: from its formula where there is one, which the browser can work out."""
-    if not model.infected or model.uses_time or any(isinstance(v, Steps) for v in first.values()):
-        return lambda _: {}
-    try:
-        with collected_notices(), deadline(2, "too slow"):
-            formula: sp.Expr | None = r0(model)
-    except EpilabError:
-        formula = None
-    sizes = [str(s) for s in model.state if formula is not None and formula.has(s)]
-    name = f"R₀ (with {', '.join(sizes)} as at the start)" if sizes else "R₀"
-
-    def numeric(values: Mapping[str, Any]) -> float:
-        rates, given = ({n: float(values[n]) for n in names} for names in (model.parameters, sizes))
-        try:
-            with collected_notices():
-                return r0(model, rates, disease_free=given)
-        except EpilabError:
-            return np.nan
-
-    # The formula takes every parameter to be positive. It is tried where those that can be are 0.
-    can_vanish = [n for n in model.parameters if n in controls and controls[n].low <= 0]
-    trials = [
-        {**first, **dict.fromkeys(zeros, 0.0)} for zeros in ([], can_vanish, *zip(can_vanish))
-    ]
-    with np.errstate(all="ignore"):
-        fits = [
-            formula is not None and np.isclose(worked_out(formula, x), numeric(x), 1e-6, 1e-12)
-            for x in trials
-            if any(x[name] <= 0 for name in model.parameters)
-        ]
-    least = 0.0 if all(fits) else np.finfo(float).tiny
-
-    def readout(values: Mapping[str, Any]) -> dict[str, str]:
-        if formula is not None and all(holds(values[n] >= least) for n in model.parameters):
-            value = worked_out(formula, values)
-        else:
-            value = numeric(values)
-        return {name: either((value >= 0) & (value < np.inf), short(value), "not defined")}
-
-    return readout

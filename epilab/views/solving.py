@@ -11,7 +11,7 @@ import sympy as sp
 from epilab.model.model import Model
 from epilab.model.observables import is_flow, level, with_counters
 from epilab.model.start import start_formulas
-from epilab.model.values import Array, Steps, parsed
+from epilab.model.values import Array, Steps, with_numbers
 from epilab.numerics import adaptive
 from epilab.numerics.codegen import compiled, javascript
 from epilab.numerics.simulate import finer_times, simulate, stepping
@@ -45,11 +45,12 @@ def solved(
         return run
     if (fixed := stepping(h, method)) and np.diff(times).max() > 1.000001 * fixed[0]:
         raise NeedsPython("there are too many steps to draw them all")
+    params = with_numbers(params, worked_out)
     known = {**params, **initial}
     for name, formula in start_formulas(model, initial).items():
         known[name] = worked_out(formula, known)
     rates = [
-        _changes(x, params) if isinstance(x, Steps) else x
+        dict(zip(x.times, x.values, strict=True)) if isinstance(x, Steps) else x
         for x in map(params.get, model.parameters)
     ]
     start = [known[name] for name in model.compartments]
@@ -61,13 +62,6 @@ def worked_out(formula: sp.Expr, known: Mapping[str, Any], t: Any = 0.0) -> Any:
     names = tuple(sorted(set(map(str, formula.free_symbols)) - {"t"}))
     values = [x if isinstance(x := known[n], Traced) else np.asarray(x, float) for n in names]
     return compiled((formula,), (), names)(values)(t, [])[0]
-
-
-def _changes(steps: Steps, known: Mapping[str, Any]) -> dict[float, Any]:
-    return {
-        time: worked_out(parsed(x, "value in Steps"), known) if isinstance(x, str) else x
-        for time, x in zip(steps.times, steps.values, strict=True)
-    }
 
 
 @dataclass

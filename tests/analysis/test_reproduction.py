@@ -1,3 +1,7 @@
+import threading
+import time
+from contextlib import suppress
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -230,6 +234,16 @@ def test_symbolic_work_gives_way_to_a_message(monkeypatch):
     monkeypatch.setattr(reproduction, "_at_disease_free", forever)
     with pytest.raises(el.EpilabError, match="Pass the parameter values"):
         el.r0(SIR)
+
+
+def test_a_deadline_that_passes_during_one_long_operation_interrupts_nothing_later():
+    exponent = 1_000_000
+    for _ in range(3):
+        with suppress(NoClosedForm), deadline(0.01, "slow"):
+            assert 7**exponent
+    # An interruption that escaped would be sent again every 0.2 s.
+    time.sleep(0.5)
+    assert not [thread for thread in threading.enumerate() if "(watch)" in thread.name]
 
 
 def test_an_outer_deadline_is_not_taken_for_an_inner_one():

@@ -1,21 +1,26 @@
 """R0 and the flows do not depend on how a model's equations are written."""
 
 import ast
+import json
 import random
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 import sympy as sp
 from examples import deaths, quietly
+from generated_models import generated
 from hypothesis import example, given
 from hypothesis import strategies as st
 from published import PUBLISHED, published
 
 import epilab as el
+from epilab.messages import collected_notices
 from epilab.model.rates import parse_rate
 from epilab.model.signs import at_zero
 
+MODELS = json.loads(Path(__file__).with_name("models.json").read_text(encoding="utf-8"))
 SPELLINGS = [lambda x: x, sp.expand, sp.together, sp.factor_terms]
 
 
@@ -38,6 +43,37 @@ def test_published_models_in_every_spelling(name):
         for n, rate in again.equations.items():
             assert float(rate.subs(point)) == pytest.approx(float(written[n].subs(point)))
         assert all(at_zero(f.rate, [sp.Symbol(f.source)]) == 0 for f in again.flows if f.source)
+
+
+@pytest.mark.parametrize("case", MODELS, ids=lambda case: case["name"])
+def test_models_with_an_independently_computed_r0(case):
+    model = el.Model.from_equations(case["equations"], case["infected"], case["where"])
+    found = quietly(el.r0, model, case["params"], disease_free=case["disease_free"])
+    assert found == pytest.approx(case["r0"], rel=1e-8)
+
+
+@given(st.integers(0, 10**6))
+@example(34)  # steady proportions that are irrational
+@example(45)  # two forces of infection on one reduced population
+def test_generated_models_in_any_spelling_give_their_r0_or_say_what_is_unclear(seed):
+    choose = random.Random(seed)
+    source = generated(choose)
+    expected, equations = pytest.approx(source.r0(), rel=1e-6), source.equations()
+    typed = el.Model.from_equations(equations, source.infected)
+    params = {name: source.params[name] for name in typed.parameters}
+    assert quietly(el.r0, typed, params) == expected
+    spell = choose.choice([sp.expand, sp.together, sp.factor])
+    again = el.Model.from_equations(
+        {n: spell(x) for n, x in typed.equations.items()}, typed.infected
+    )
+    try:
+        with collected_notices() as notes:
+            found = el.r0(again, params)
+    except el.EpilabError as question:
+        assert "new_infections=" in str(question)
+    else:
+        # Multiplying out 0.5*I*(1 - I) - 0.1*I merges two numbers, which cannot be undone.
+        assert found == expected or any("as separate terms" in note for note in notes)
 
 
 def random_model(choose):
@@ -116,12 +152,6 @@ def test_a_reduced_model_has_the_same_r0_as_flows():
     assert el.r0(el.Model.from_flows(flows, ["y", "z"])) == parse_rate("sqrt(a*g/(b*d))")
 
 
-def test_where_the_equations_leave_it_open_it_asks():
-    equations = {"S": "1 - S - b*S*B", "I": "b*S*B - I", "B": "e*I + r*B*(1 - B/K) - d*B"}
-    with pytest.raises(el.EpilabError, match="Which terms are new infections"):
-        el.r0(el.Model.from_equations(equations, ["I", "B"]))
-
-
 @pytest.mark.parametrize(("one", "other"), [("S", "V"), ("V", "S"), ("a", "b")])
 def test_the_most_susceptible_class_holds_everyone_whatever_its_name(one, other):
     def model(rate):
@@ -175,16 +205,18 @@ def test_an_inflow_that_may_be_held_back_draws_a_note():
         assert el.r0(el.Model.from_equations(equations, ["I", "V"])) == parse_rate("b*p")
 
 
-def test_the_advice_on_new_infections_can_be_pasted():
-    equations = {
-        "I": "b*(N - I - (1 - s)*V)*I/N - g*I",
-        "V": "f*(N - I - V) - s*b*V*I/N - w*V",
-    }
-    with pytest.raises(el.EpilabError) as asked:
-        el.r0(el.Model.from_equations(equations, ["I"]))
-    advice = ast.literal_eval(re.search(r"is one: new_infections=(\{.*?\})", str(asked.value))[1])
-    number = el.r0(el.Model.from_equations(equations, ["I"], new_infections=advice))
-    assert sp.simplify(number - parse_rate("b*(w + s*f)/(g*(w + f))")) == 0
+@pytest.mark.parametrize(
+    ("choice", "formula"),
+    [("is one", "(b*e + r)/d"), ("not", "b*e/(d - r)")],
+)
+def test_the_advice_on_new_infections_can_be_pasted(choice, formula):
+    equations = {"S": "1 - S - b*S*B", "I": "b*S*B - I", "B": "e*I + r*B*(1 - B/K) - d*B"}
+    with pytest.raises(el.EpilabError, match="Which terms are new infections") as asked:
+        el.r0(el.Model.from_equations(equations, ["I", "B"]))
+    advice = re.search(rf"{choice}: new_infections=(\{{.*?\}})", str(asked.value))[1]
+    model = el.Model.from_equations(equations, ["I", "B"], new_infections=ast.literal_eval(advice))
+    params = {"b": 2, "e": 0.7, "r": 0.3, "d": 0.8, "K": 50}
+    assert el.r0(model, params) == pytest.approx(float(parse_rate(formula).subs(params)))
 
 
 def test_a_burst_size_is_no_share_and_a_flow_that_runs_backwards_is_reported():

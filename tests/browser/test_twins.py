@@ -118,6 +118,16 @@ OWN = {
     "calendar years": lambda: el.explore(
         SIR, START, {"beta": 150, "gamma": 50}, (2020, 2021), {"beta": (99, 200)}
     ),
+    "a parameter that is a formula": own(
+        params={"beta": "R0*gamma", "R0": 3, "gamma": 0.1},
+        sliders={"R0": (1.5, 5), "gamma": (0.05, 0.3)},
+    ),
+    "exponentials that overflow": own(
+        sir_with(
+            ("S", "R", "0.02*S*exp(20*(t - 60))/(1 + exp(20*(t - 60)))"),
+            ("I", "R", "0.01*I/(1 + exp(20*(t - 30))) + 0.1*I*exp(-(t - 60)^2/8)"),
+        )
+    ),
     "RK4": own(h=0.25),
     "Heun": own(h=0.02, method="heun", sliders={"beta": (0.2, 0.4)}),
 }

@@ -1,0 +1,76 @@
+"""R0 in an explorer's readout. Where its formula applies, the browser evaluates that."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from epilab.analysis.deadline import deadline
+from epilab.analysis.reproduction import formula_conditions, r0
+from epilab.analysis.steady_states import exact_values
+from epilab.messages import EpilabError, collected_notices
+from epilab.model.model import Model
+from epilab.model.values import Steps, with_numbers
+from epilab.views.controls import Slider
+from epilab.views.scene import short
+from epilab.views.solving import worked_out
+from epilab.views.tracing import either, holds
+
+
+def r0_readout(
+    model: Model, first: Mapping[str, Any], controls: Mapping[str, Slider]
+) -> Callable[[Mapping[str, Any]], dict[str, str]]:
+    """Return a function from the current values to the readout, which needs constant rates."""
+    if not model.infected or model.uses_time or any(isinstance(v, Steps) for v in first.values()):
+        return lambda _: {}
+    fixed = {
+        n: first[n] for n in model.parameters if n not in controls and not isinstance(first[n], str)
+    }
+    try:
+        with collected_notices(), deadline(2, "too slow"):
+            formula: sp.Expr | None = r0(model)
+            conditions = formula_conditions(
+                model, exact_values({n: x for n, x in fixed.items() if x > 0})
+            )
+    except EpilabError:
+        formula, conditions = None, []
+    sizes = [str(s) for s in model.state if formula is not None and formula.has(s)]
+    name = f"R₀ (with {', '.join(sizes)} as at the start)" if sizes else "R₀"
+
+    def numeric(values: Mapping[str, Any]) -> float:
+        rates, given = ({n: float(values[n]) for n in names} for names in (model.parameters, sizes))
+        try:
+            with collected_notices():
+                return r0(model, rates, disease_free=given)
+        except EpilabError:
+            return np.nan
+
+    # The formula takes every parameter to be positive. It is tried where those that can be are 0.
+    can_vanish = [n for n in controls if n not in model.compartments and controls[n].low <= 0]
+    with np.errstate(all="ignore"):
+        trials = [
+            with_numbers({**first, **dict.fromkeys(zeros, 0.0)})
+            for zeros in ([], can_vanish, *zip(can_vanish))
+        ]
+        fits = formula is not None and all(
+            np.isclose(worked_out(formula, x), numeric(x), 1e-6, 1e-12)
+            for x in trials
+            if any(x[name] <= 0 for name in model.parameters)
+        )
+    tried = {n for n in model.parameters if fits and (n in can_vanish or n not in controls)}
+    least = {n: 0.0 if n in tried else np.finfo(float).tiny for n in model.parameters}
+
+    def readout(values: Mapping[str, Any]) -> dict[str, str]:
+        values = with_numbers(values, worked_out)
+        if (
+            formula is not None
+            and all(holds(values[n] >= least[n]) for n in model.parameters)
+            and all(holds(worked_out(condition, values) >= 0) for condition in conditions)
+        ):
+            value = worked_out(formula, values)
+        else:
+            value = numeric(values)
+        return {name: either((value >= 0) & (value < np.inf), short(value), "not defined")}
+
+    return readout
