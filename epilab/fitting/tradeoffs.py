@@ -109,6 +109,7 @@ def _pymoo(
 ) -> Any:
     from pymoo.algorithms.moo.mopso_cd import MOPSO_CD
     from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.core.evaluator import VoidEvaluator
     from pymoo.core.problem import Problem
     from pymoo.core.termination import NoTermination
 
@@ -117,6 +118,13 @@ def _pymoo(
             out["F"] = losses(swarm)
 
     class Swarm(MOPSO_CD):
+        def _setup(self, problem: Any, **options: Any) -> None:
+            # MOPSO_CD evaluates a population here and then discards it, which would waste runs.
+            evaluator: Any = self.evaluator
+            self.evaluator: Any = VoidEvaluator(value=None)
+            super()._setup(problem, **options)
+            self.evaluator = evaluator
+
         def _update_archive(self, population: Any) -> Any:
             # MOPSO_CD trims its archive itself. Left with a size, the archive would also drop
             # members by an unseeded draw, and the same seed would not give the same search.
