@@ -8,6 +8,7 @@ import pandas as pd
 from measure import report
 
 import epilab as el
+from epilab.papers import made_up
 
 OUTBREAKS = 200
 SIR = el.Model.from_flows(
@@ -55,6 +56,25 @@ def bands():
     return 100 * np.mean(inside)
 
 
+def two_minima():
+    """With a reported proportion and the start free too, the likelihood often has two minima.
+    The per cent of intervals that hold p = 0.4, and the slowest one's CPU time."""
+    setup = {
+        "observe": {"new": "p*(S -> I)"},
+        "initial": {"S": "10000 - I0", "I": "I0", "R": 0},
+        "free": {"beta": (0.01, 5), "gamma": (0.01, 2), "p": (0.01, 1), "I0": (0.1, 100)},
+    }
+    held, slowest = [], 0
+    for seed in range(OUTBREAKS // 5):
+        with warnings.catch_warnings(action="ignore"):
+            result = el.fit(SIR, made_up.counts(seed, share=0.4), **setup, start=0, loss="negbin")
+            began = time.process_time()
+            low, high = result.interval("p")
+        slowest = max(slowest, time.process_time() - began)
+        held.append(low <= 0.4 <= high)
+    return 100 * np.mean(held), slowest
+
+
 def main():
     held, noted, slowest = intervals("negbin")
     report("negbin intervals that hold R0 (%)", held, f"{noted:g} % with a note", at_least=90)
@@ -63,4 +83,7 @@ def main():
     for loss in ("poisson", "sse"):
         held, noted, _ = intervals(loss)
         report(f"{loss} intervals with a note (%)", noted, f"{held:g} % hold R0", at_least=95)
+    held, slowest = two_minima()
+    report("four free values: intervals that hold p (%)", held, at_least=85)
+    report("the slowest of those: share of 5 s", slowest / 5, f"{slowest:.2f} s of CPU", at_most=1)
     report("later counts inside the band (%)", bands(), at_least=90)

@@ -11,12 +11,11 @@ import pandas as pd
 from epilab.fitting.arguments import objective
 from epilab.fitting.bands import band
 from epilab.fitting.intervals import dispersion_names, interval
-from epilab.fitting.likelihood import overdispersed, running_totals
+from epilab.fitting.likelihood import autocorrelated, overdispersed, running_totals
 from epilab.fitting.losses import LOSSES
 from epilab.fitting.objective import Objective
 from epilab.fitting.optimise import GENERATIONS, negligible, search
-from epilab.fitting.polish import polish
-from epilab.fitting.uncertainty import profile, standard_errors
+from epilab.fitting.uncertainty import next_to_failure, profile, standard_errors
 from epilab.messages import EpilabError, as_html, listed, notice, progress_bar, unknown
 from epilab.model.model import Model
 from epilab.model.values import Array, numbers
@@ -110,6 +109,12 @@ class Fit:
                 f"On a bound: {listed(self.on_bound)}. The best fit may lie outside the range, or "
                 "the model may not suit the data."
             )
+        if failing := next_to_failure(self.objective, self._places):
+            notes.append(
+                f"A small change in {listed(failing)} makes the run fail: the solution blows up, a "
+                "rate is undefined, or a start value is negative. That limit, and not the data, "
+                "may have set the estimates. Check the model and the ranges in `free`."
+            )
         if self.undetermined:
             notes.append(
                 f"The data do not determine {listed(self.undetermined)}: quite different values "
@@ -117,7 +122,7 @@ class Fit:
                 "result.profile(name)."
             )
         found = (self.objective, self._places)
-        return running_totals(*found) + notes + overdispersed(*found)
+        return running_totals(*found) + notes + overdispersed(*found) + autocorrelated(*found)
 
     def run(self, until: float | None = None, times: Any = None) -> Run:
         """The fitted model, from its start to the last row or on to the time `until`."""
@@ -230,8 +235,7 @@ def fit(
     if not isinstance(generations, int) or generations < 1:
         raise EpilabError(f"`generations` must be a whole number above 0, not {generations!r}.")
     with progress_bar(generations, progress) as bar:
-        places, converged = search(target, seed, generations, bar.update)
-        result = Fit(target, polish(target, places), converged)
+        result = Fit(target, *search(target, seed, generations, bar.update))
     if h is not None:
         accurate = replace(target, h=None).total(result._places)
         if not np.isclose(accurate, result.loss, rtol=0.01, atol=negligible(target)):

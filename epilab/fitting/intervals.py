@@ -1,6 +1,8 @@
 """Intervals by profile likelihood, for an estimate or for any formula in the estimates."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +12,14 @@ from epilab.analysis.faces import plain_sign
 from epilab.fitting.likelihood import Likelihood, checked_level, doubts
 from epilab.fitting.losses import DISPERSIONS
 from epilab.fitting.objective import Bounds, Objective
-from epilab.fitting.polish import least_squares, polish
+from epilab.fitting.polish import least_squares, multistart, polish
+from epilab.fitting.uncertainty import next_to_failure
 from epilab.messages import EpilabError, listed, notice, unknown
 from epilab.model.observables import level as formula_in
 from epilab.model.values import Array, Steps, value_of
 
 _WIDER = 10  # how far the ranges are stretched, to see whether the data or a range set an end
+_SLACK = 0.01  # a smaller difference in −2 log L does not count
 
 
 class _End(NamedTuple):
@@ -65,10 +69,35 @@ def _has_a_pole(likelihood: Likelihood, places: Array, formula: sp.Expr, allowed
     ranges = [x for name, x in likelihood.objective.free.items() if below.has(sp.Symbol(name))]
     if not ranges or (plain_sign(below) and min(x.low for x in ranges) >= 0):
         return False
-    low, high = (
-        _end(likelihood, likelihood.objective, places, below, way, allowed) for way in (-1, 1)
-    )
+    low, high = (_confirmed_end(likelihood, places, below, way, allowed)[0] for way in (-1, 1))
     return low.value < 0 < high.value
+
+
+def _confirmed_end(
+    likelihood: Likelihood, places: Array, formula: sp.Expr, way: int, allowed: float
+) -> tuple[_End, Array]:
+    """An end beyond which a multistart search finds no fit under the threshold, and the fit from
+    which it was traced. Tracing alone follows one local minimum, and another may be lower."""
+    objective, value = likelihood.objective, partial(_value, likelihood.objective, formula)
+    best = value(places)
+    end = _end(likelihood, objective, places, formula, way, allowed)
+    for _ in range(10):
+        if np.isinf(end.value):
+            break
+        width = max(abs(end.value - best), _first_step(value, places))
+
+        def pull(u: Array, end: _End = end, width: float = width) -> Any:
+            shortfall = np.maximum(way * (end.value - value(u)) / width + 0.02, 0)
+            return 20 * likelihood.unit * shortfall
+
+        rival = multistart(objective, end.places, pull)
+        excess = likelihood.rise(objective.total(rival)) - allowed
+        if way * (value(rival) - end.value) < 0.002 * width or excess > -_SLACK:
+            break
+        end, places = _end(likelihood, objective, rival, formula, way, allowed), rival
+    else:
+        notice("An end moved with every new search, so the interval may be wider than this.")
+    return end, places
 
 
 def _judged_end(
@@ -77,13 +106,16 @@ def _judged_end(
     """An end, and what must be said of it. If it leans on a range, the ranges are stretched twice,
     to see whether it stops, tends to a limit, or goes on for ever."""
     objective, values = likelihood.objective, likelihood.objective.values(places)
-    ends = [_end(likelihood, objective, places, formula, way, allowed)]
+    end, origin = _confirmed_end(likelihood, places, formula, way, allowed)
+    if next_to_failure(objective, end.places):
+        notice(f"The end at {end.value:.4g} borders on runs that fail, which may have set it.")
+    ends, traced_from = [end], objective.values(origin)
     first, cut = ends[0].value, listed(_cutting(objective, ends[0].places))
     while len(ends) < 3 and _cutting(objective, ends[-1].places):
         there, objective = objective.values(ends[-1].places), _widened(objective)
         best, start = (
             np.clip([x.place(at[name]) for name, x in objective.free.items()], 0, 1)
-            for at in (values, there)
+            for at in (traced_from, there)
         )
         ends.append(_end(likelihood, objective, best, formula, way, allowed, start))
     limit, closed = ends[-1].value, ends[-1].closed
@@ -135,6 +167,17 @@ def _formula(objective: Objective, places: Array, what: Any) -> sp.Expr:
     return formula
 
 
+def _value(objective: Objective, formula: sp.Expr, places: Array) -> Any:
+    """The formula's value for a candidate or a population, made finite."""
+    return np.clip(np.nan_to_num(value_of(formula, objective.values(places))), -1e30, 1e30)
+
+
+def _first_step(value: Callable[[Array], Any], places: Array) -> Any:
+    """How much a formula changes when one estimate moves by 0.2 % of its range."""
+    nudged = (np.clip(places + s * 0.002 * e, 0, 1) for e in np.eye(len(places)) for s in (-1, 1))
+    return max(abs(value(u) - value(places)) for u in nudged) or abs(value(places)) / 100 or 1e-6
+
+
 def _end(
     likelihood: Likelihood,
     objective: Objective,
@@ -150,12 +193,9 @@ def _end(
     the best fit with that value, and so a point of the profile."""
 
     def value(u: Array) -> float:
-        return float(np.clip(np.nan_to_num(value_of(formula, objective.values(u))), -1e30, 1e30))
+        return float(_value(objective, formula, u))
 
-    best = value(places)
-    unit = np.sqrt(likelihood.squares / likelihood.rows) if objective.loss == "sse" else 1.0
-    nudged = (np.clip(places + s * 0.002 * e, 0, 1) for e in np.eye(len(places)) for s in (-1, 1))
-    step = max(abs(value(u) - best) for u in nudged) or abs(best) / 100 or 1e-6
+    best, step = value(places), float(_first_step(value, places))
     # The nearest tries on each side of the end: the target's distance, and the root of the rise.
     inside, there, reached = (0.0, 0.0), places, 0.0
     outside: tuple[float, float] | None = None
@@ -163,7 +203,7 @@ def _end(
         there, step = start, 1.5 * way * (value(start) - best)
     goal = np.sqrt(allowed)
     for _ in range(60):
-        target, stiffness = best + way * step, 20 * unit / step
+        target, stiffness = best + way * step, 20 * likelihood.unit / step
 
         def pull(u: Array, target: float = target, stiffness: float = stiffness) -> float:
             return stiffness * (value(u) - target)
@@ -228,6 +268,10 @@ def _dispersion_end(
         return float(likelihood.rise(held.total(polish(held, places, quick=True))) - allowed)
 
     ends = np.log([likelihood.objective.dispersions(places)[column], DISPERSIONS[way > 0]])
-    if excess(ends[1]) > 0:
-        return float(np.exp(brentq(excess, *ends, xtol=1e-3))), ""
+    while excess(ends[1]) > 0:
+        ends[0] = brentq(excess, *ends, xtol=1e-3)
+        k = float(np.exp(ends[0]))
+        places = multistart(replace(likelihood.objective, held={column: k}), places)
+        if excess(ends[0]) > -2 * _SLACK:
+            return k, ""
     return (np.inf, "is open: these may be Poisson counts.") if way > 0 else (0.0, "is open.")

@@ -1,13 +1,17 @@
 """A loss read as a likelihood, and whether the residuals allow that."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from epilab.fitting.objective import Objective
+from epilab.fitting.observations import Series
 from epilab.fitting.optimise import negligible
-from epilab.messages import EpilabError
-from epilab.model.observables import is_flow
+from epilab.messages import EpilabError, listed
+from epilab.model.observables import is_flow, level
 from epilab.model.values import Array, number
 
 _BY_CHANCE = 0.001  # a pattern in the residuals is reported if chance gives it this seldom
@@ -39,6 +43,8 @@ class Likelihood:
             )
         # Even exact data are taken to be good to only 0.1 %, so that a flat direction still shows.
         self.squares = max(self.least, negligible(objective))
+        # The size of a residual that adds 1 to −2 log L.
+        self.unit = np.sqrt(self.squares / self.rows) if objective.loss == "sse" else 1.0
 
     def rise(self, loss: Any) -> Any:
         """Twice the logarithm of how many times less likely a fit with this loss is."""
@@ -75,45 +81,93 @@ def overdispersed(objective: Objective, places: Array) -> list[str]:
 
 
 def running_totals(objective: Objective, places: Array) -> list[str]:
-    """A note for each column of new cases that never falls, and that the fit does not match."""
-    return [
-        f"The counts of {series.column!r} never fall. If they are a running total, fit their "
-        "differences, table.diff(), or observe a level."
-        for series, (observed, mean, _) in zip(
-            objective.series, objective.compared(places), strict=True
-        )
-        if is_flow(series.what) and len(observed) > 9 and (np.diff(observed) >= 0).all()
-        if np.abs(mean - observed).sum() > 0.1 * observed.sum()
-    ]
+    """A note for each column that never falls, if it is fitted as incidence and does not match, or
+    if it counts a cumulative quantity. In a few rows, the residuals alone would not show that."""
+    notes = []
+    for series, (observed, mean, _) in zip(
+        objective.series, objective.compared(places), strict=True
+    ):
+        if (np.diff(observed) < 0).any() or observed[0] == observed[-1]:
+            continue
+        if is_flow(series.what):
+            if len(observed) > 9 and np.abs(mean - observed).sum() > 0.1 * observed.sum():
+                notes.append(
+                    f"The counts of {series.column!r} never fall. If they are a running total, fit "
+                    "their differences, table.diff(), or observe a level."
+                )
+        elif not (observed % 1).any() and (inflow := _accumulated(objective, places, series)):
+            notes.append(
+                f"The counts of {series.column!r} look cumulative. If so, each row repeats the "
+                "errors of the rows before it, and standard errors and intervals are far too "
+                f"small. Fit their differences, table.diff(), and observe {inflow!r}."
+            )
+    return notes
 
 
-def doubts(objective: Objective, places: Array) -> list[str]:
-    """A note for each assumption of the likelihood that the residuals contradict."""
+def _accumulated(objective: Objective, places: Array, series: Series) -> str:
+    """The inflow of an observed sum of compartments, if that sum is cumulative: its outflow has no
+    estimated parameter, and is under a fifth of the inflow. Otherwise, an empty string."""
+    model, total = objective.watched, level(objective.watched, series.what)
+    slope = {None: sp.S.Zero} | {str(x): total.diff(x) for x in model.state}
+    weights = {flow: w for flow in model.flows if (w := slope[flow.target] - slope[flow.source])}
+    outflows = [flow for flow, w in weights.items() if w.could_extract_minus_sign()]
+    inflows = {str(flow): w for flow, w in weights.items() if flow not in outflows}
+    estimated = [sp.Symbol(name) for name in model.parameters if name in objective.free]
+    if any(w.has(*model.state) for w in weights.values()):
+        return ""
+    if any(flow.rate.has(*estimated) for flow in outflows):
+        return ""
+
+    def moved(flows: Iterable[str]) -> float:
+        counters = [replace(series, what=flow, begin=np.array([objective.t0])) for flow in flows]
+        counts = replace(objective, series=[series, *counters]).predictions(places)[1:]
+        return float(sum(count[-1] for count in counts))
+
+    if moved(set(map(str, outflows))) >= moved(inflows) / 5:
+        return ""
+    return " + ".join(flow if w == 1 else f"({w})*({flow})" for flow, w in inflows.items())
+
+
+def autocorrelated(objective: Objective, places: Array) -> list[str]:
+    """A note if the residuals of some columns have a significant lag-1 autocorrelation."""
     from scipy import stats
 
-    notes, misses = overdispersed(objective, places), objective.misses(places)
-    if sum(x @ x for x in misses) <= negligible(objective):
-        return notes
-    runs = []
-    for series, x in zip(objective.series, misses, strict=True):
+    if _exact(objective, places):
+        return []
+    columns = []
+    for series, x in zip(objective.series, objective.misses(places), strict=True):
         if len(x) > 3 and x.any():
             # Its variance by chance is taken from the residuals, so that unequal sizes do no harm.
             products = x[1:] * x[:-1]
             spread = np.sqrt(np.sum((products - products.mean()) ** 2))
             if products.sum() > stats.norm.isf(10 * _BY_CHANCE) * spread:
-                runs.append(repr(series.column))
-    if runs:
-        notes.append(
-            f"The misses of {', '.join(runs)} come in runs on one side, so the rows are not "
-            "independent, and the true uncertainty is larger. The model may lack something. If a "
-            "column is a running total, fit its new cases."
-        )
-    if objective.loss == "sse":
+                columns.append(series.column)
+    note = (
+        f"The residuals of {listed(columns)} come in runs of one sign, so the rows are not "
+        "independent, and the true uncertainty is larger than standard errors and intervals say. "
+        "The model may lack something. If a column is cumulative, fit its differences, "
+        "table.diff(), as a flow."
+    )
+    return [note] if columns else []
+
+
+def _exact(objective: Objective, places: Array) -> bool:
+    """Whether the residuals are too small for a pattern in them to mean anything."""
+    return bool(sum(x @ x for x in objective.misses(places)) <= negligible(objective))
+
+
+def doubts(objective: Objective, places: Array) -> list[str]:
+    """A note for each assumption of the likelihood that the data or the residuals contradict."""
+    from scipy import stats
+
+    notes = running_totals(objective, places) + overdispersed(objective, places)
+    notes += autocorrelated(objective, places)
+    if objective.loss == "sse" and not _exact(objective, places):
         means = np.concatenate([mean for _, mean, _ in objective.compared(places)])
-        sizes = np.abs(np.concatenate(misses))
+        sizes = np.abs(np.concatenate(objective.misses(places)))
         if np.ptp(means) and stats.spearmanr(means, sizes, alternative="greater")[1] < _BY_CHANCE:
             notes.append(
-                "The misses grow with the counts, and least squares assumes that they do not, so "
-                "this may be far off. For counts, use loss='negbin'."
+                "The residuals grow with the counts, and least squares assumes that they do not, "
+                "so this may be far off. For counts, use loss='negbin'."
             )
     return notes

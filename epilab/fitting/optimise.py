@@ -5,6 +5,7 @@ from typing import Any
 
 from epilab.fitting.losses import DISPERSIONS, residuals, score, usable
 from epilab.fitting.objective import WORST, Objective
+from epilab.fitting.polish import multistart, polish
 from epilab.messages import EpilabError
 from epilab.model.values import Array
 
@@ -36,7 +37,7 @@ def negligible(objective: Objective) -> float:
 def search(
     objective: Objective, seed: int | None, generations: int, tick: Callable[[], Any]
 ) -> tuple[Array, bool]:
-    """The best candidate found, and whether the population had come to agree."""
+    """The best fit found, polished, and whether the population had come to agree."""
     from scipy.optimize import differential_evolution
 
     def advanced(intermediate_result: Any) -> None:
@@ -60,4 +61,10 @@ def search(
         rng=seed,
     )
     refuse_if_hopeless(found.fun)
-    return found.x, bool(found.success)
+    best = polish(objective, found.x)
+    # The population may have gathered in a local minimum that is not the lowest.
+    if objective.loss != "mape" and (loss := objective.total(best)) > negligible(objective) / 10:
+        rival = multistart(objective, best)
+        if objective.total(rival) < loss * (1 - 1e-6):
+            best = polish(objective, rival)
+    return best, bool(found.success)

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from epilab.fitting.objective import Objective
 from epilab.model.values import Array
 
-Pull = Callable[[Array], float]  # one more residual, which draws the values somewhere
+Pull = Callable[[Array], Any]  # one more residual, which draws the values somewhere
+_SAMPLE, _STARTS, _ITERATIONS = 256, 24, 25  # of a multistart search
 
 
-def all_misses(objective: Objective, places: Array) -> Array:
+def all_misses(objective: Objective, places: Array, rough: bool = False) -> Array:
     """The residuals of all series in one row, very large where the run fails."""
-    return np.clip(np.nan_to_num(np.concatenate(objective.misses(places)), nan=1e30), -1e30, 1e30)
+    found = np.concatenate(objective.misses(places, rough))
+    return np.clip(np.nan_to_num(found, nan=1e30), -1e30, 1e30)
 
 
 def polish(objective: Objective, places: Array, quick: bool = False) -> Array:
@@ -44,6 +47,39 @@ def least_squares(
         if np.allclose([*before.values()], [*dispersions.values()], rtol=10 * tolerance**0.5):
             break
     return places
+
+
+def multistart(objective: Objective, places: Array, pull: Pull = lambda u: 0 * u[0]) -> Array:
+    """The lowest minimum reached from many random starts, with the dispersions found at `places`.
+
+    The starts take their Levenberg-Marquardt steps together, as one batch of runs."""
+    held, identity = replace(objective, held=objective.dispersions(places)), np.eye(len(places))
+
+    def residuals(points: Array) -> Array:
+        batch = points.reshape(-1, len(places)).T
+        found = np.vstack([all_misses(held, batch, rough=True), pull(batch)])
+        return found.T.reshape(*points.shape[:-1], -1)
+
+    sample = np.random.default_rng(0).random((_SAMPLE, len(places)))
+    points = sample[(residuals(sample) ** 2).sum(axis=1).argsort()[:_STARTS]]
+    trial, squares, damping = points.copy(), np.full(_STARTS, np.inf), np.ones(_STARTS)
+    gradient, hessian = np.zeros_like(points), np.zeros((_STARTS, *identity.shape))
+    for _ in range(_ITERATIONS):
+        h = np.where(trial < 0.5, 1e-5, -1e-5)[..., None]
+        found = residuals(np.hstack([trial[:, None], trial[:, None] + h * identity]))
+        lower = (found[:, 0] ** 2).sum(axis=1) < squares
+        now, jacobian = found[lower, :1], ((found[:, 1:] - found[:, :1]) / h)[lower]
+        points[lower], squares[lower] = trial[lower], (now**2).sum(axis=(1, 2))
+        gradient[lower] = (jacobian * now).sum(axis=2)
+        jacobian[(points == (gradient < 0))[lower]] = 0  # a value that presses on a bound stays
+        hessian[lower] = jacobian @ jacobian.swapaxes(1, 2)
+        damping *= np.where(lower, 0.3, 5)
+        inverse = np.linalg.pinv(hessian + (damping * squares)[:, None, None] * identity)
+        trial = np.clip(points - (inverse * gradient[:, None]).sum(axis=2), 0, 1)
+        if (((points - trial) * gradient).sum(axis=1) <= 1e-4 * squares).all():
+            break
+    best = (objective.total(points.T, rough=True) + pull(points.T) ** 2).argmin()
+    return least_squares(objective, points[best], 3e-4, pull)
 
 
 def _gauss_newton(

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from epilab.fitting.objective import Objective
+from epilab.fitting.objective import WORST, Objective
 from epilab.fitting.optimise import near_misses
 from epilab.fitting.polish import all_misses, polish
 from epilab.model.values import Array
@@ -14,15 +14,25 @@ from epilab.model.values import Array
 _SCATTER = 200
 
 
+def _neighbours(objective: Objective, places: Array, i: int, step: float) -> list[Array]:
+    """The candidates a step below and above in value i, or only those of them that can be run."""
+    both = (np.clip(places + s * np.eye(len(places))[i], 0, 1) for s in (-step, step))
+    return [u for u in both if objective.total(u) < WORST]
+
+
+def next_to_failure(objective: Objective, places: Array) -> list[str]:
+    """The estimates for which a change by 0.1 % of the range makes the run fail."""
+    names = enumerate(objective.free)
+    return [name for i, name in names if len(_neighbours(objective, places, i, 1e-3)) < 2]
+
+
 def standard_errors(objective: Objective, places: Array) -> Array:
     """Rough standard errors, from the residuals' slopes and their scatter about the fit."""
     objective, slopes = replace(objective, held=objective.dispersions(places)), []
     for i, bounds in enumerate(objective.free.values()):
-        down, up = (
-            np.clip(places + s * 1e-4 * (np.arange(len(places)) == i), 0, 1) for s in (-1, 1)
-        )
-        change = all_misses(objective, up) - all_misses(objective, down)
-        slopes.append(change / (bounds.value(up[i]) - bounds.value(down[i])))
+        one, other, *_ = *_neighbours(objective, places, i, 1e-4), places, places
+        change = all_misses(objective, one) - all_misses(objective, other)
+        slopes.append(change / (bounds.value(one[i]) - bounds.value(other[i]) or 1))
     misses, jacobian = all_misses(objective, places), np.transpose(slopes)
     spare = len(misses) - len(places)
     if spare < 1:

@@ -37,7 +37,8 @@ def test_tuban():
     with pytest.warns(el.EpilabWarning) as notes:
         result = el.fit(tuban.model, el.read_cases(TUBAN), **TUBAN_SETUP)
     assert result.loss == pytest.approx(26.45, abs=0.005)
-    assert (result.on_bound, result.undetermined, len(notes)) == (["omega", "delta"], ["beta"], 2)
+    assert (result.on_bound, result.undetermined, len(notes)) == (["omega", "delta"], ["beta"], 3)
+    assert "come in runs" in str(notes[2].message)
 
 
 @pytest.mark.parametrize("loss", ["sse", "mape", "poisson"])
@@ -111,10 +112,13 @@ def test_standard_errors_are_those_of_a_straight_line():
 
 
 def test_a_bound_and_a_short_search_are_reported():
-    with pytest.warns(el.EpilabWarning, match="On a bound: 'beta'"):
+    with pytest.warns(el.EpilabWarning) as notes:
         assert fit(free={"beta": (0.01, 0.25)}, params={"gamma": 0.1}).params[
             "beta"
         ] == pytest.approx(0.25)
+    bound, runs = (str(note.message) for note in notes)
+    assert "On a bound: 'beta'" in bound
+    assert "come in runs" in runs
     with pytest.warns(el.EpilabWarning, match="did not converge"):
         assert "did not converge" in repr(fit(generations=1))
 
@@ -170,3 +174,13 @@ def test_tradeoffs_are_seeded_equal_in_work_and_undominated(algorithm):
     params = TUBAN_SETUP["params"] | found.params.iloc[0].to_dict()
     run = quietly(el.simulate, tuban.model, tuban.start, params, tuban.span, h=1)
     assert el.mape(cases["under_observation"], run["E"]) == pytest.approx(losses[0, 0])
+
+
+def test_mopso_moves_its_swarm_in_every_batch_but_the_first(monkeypatch):
+    from pymoo.algorithms.moo.mopso_cd import MOPSO_CD
+
+    moves, move = [], MOPSO_CD._infill
+    monkeypatch.setattr(MOPSO_CD, "_infill", lambda swarm: moves.append(swarm) or move(swarm))
+    cases = el.read_cases(TUBAN)
+    found = el.tradeoffs(tuban.model, cases, **TUBAN_SETUP, h=1, algorithm="mopso", runs=400)
+    assert (found.runs, len(moves)) == (400, 3)

@@ -168,9 +168,10 @@ def test_a_band_goes_on_by_calendar_months_for_each_column():
 def test_assumptions_that_the_residuals_contradict_are_reported():
     with pytest.warns(el.EpilabWarning, match="loss='negbin'"):
         fit(loss="poisson")
-    with pytest.warns(el.EpilabWarning, match="misses grow with the counts"):
+    with pytest.warns(el.EpilabWarning, match="residuals grow with the counts"):
         fit(loss="sse").interval("beta")
-    total = fit(NOISY.cumsum(), observe={"new": "9990 - S"})
+    with pytest.warns(el.EpilabWarning, match="come in runs"):
+        total = fit(NOISY.cumsum() / 1e4, observe={"new": "(9990 - S)/N"}, loss="sse")
     with pytest.warns(el.EpilabWarning, match="come in runs"):
         total.interval("beta")
     quiet = pd.DataFrame({"new": np.random.default_rng(1).poisson(TRUE)}, range(1, 81))
