@@ -16,7 +16,7 @@ from epilab.model.values import (
     Steps,
     as_dict,
     check_parameter_names,
-    names_in_steps,
+    names_in_formulas,
     number,
     with_pi,
 )
@@ -55,7 +55,9 @@ def objective(
             "as in Steps({0: 'before', 30: 'after'}), and put those in `free`."
         )
     watched = observing(model, (one.what for one in series), [*given, *ranges])
-    extra = sorted({*names_in_start(model, starts), *names_in_steps(given)} - {*watched.parameters})
+    extra = sorted(
+        {*names_in_start(model, starts), *names_in_formulas(given)} - {*watched.parameters}
+    )
     check_parameter_names(
         watched, [*given, *(n for n in ranges if n not in model.compartments)], extra
     )
@@ -69,7 +71,7 @@ def objective(
     if problem.runs is not None:
         raise EpilabError("A fixed value is an array. Give one number, or a range in `free`.")
     fixed: dict[str, Any] = {
-        n: x if isinstance(x, Steps) else number(x, repr(n)) for n, x in middle.items()
+        n: x if isinstance(x, Steps | str) else number(x, repr(n)) for n, x in middle.items()
     }
     fixed |= dict(zip(model.compartments, problem.start, strict=True))
     for one in series:

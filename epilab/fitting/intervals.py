@@ -16,7 +16,7 @@ from epilab.fitting.polish import least_squares, multistart, polish
 from epilab.fitting.uncertainty import next_to_failure
 from epilab.messages import EpilabError, listed, notice, unknown
 from epilab.model.observables import level as formula_in
-from epilab.model.values import Array, Steps, value_of
+from epilab.model.values import Array, Steps, parsed, value_of
 
 _WIDER = 10  # how far the ranges are stretched, to see whether the data or a range set an end
 _SLACK = 0.01  # a smaller difference in −2 log L does not count
@@ -157,6 +157,9 @@ def _formula(objective: Objective, places: Array, what: Any) -> sp.Expr:
             raise EpilabError(f"{name!r} changes in Steps. Ask for one of its values, by name.")
     for name, start in reversed(objective.starts.items()):
         formula = formula.xreplace({sp.Symbol(name): start})
+    texts = {name: x for name, x in objective.fixed.items() if isinstance(x, str)}
+    while formula.has(*map(sp.Symbol, texts)):
+        formula = formula.xreplace({sp.Symbol(n): parsed(x, "formula") for n, x in texts.items()})
     if not set(map(str, formula.free_symbols)) & set(objective.free):
         raise EpilabError(
             f"{what} was not estimated, so it has no interval. The estimates are "

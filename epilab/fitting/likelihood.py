@@ -12,7 +12,7 @@ from epilab.fitting.observations import Series
 from epilab.fitting.optimise import negligible
 from epilab.messages import EpilabError, listed
 from epilab.model.observables import is_flow, level
-from epilab.model.values import Array, number
+from epilab.model.values import Array, names_in_formulas, number
 
 _BY_CHANCE = 0.001  # a pattern in the residuals is reported if chance gives it this seldom
 
@@ -112,7 +112,8 @@ def _accumulated(objective: Objective, places: Array, series: Series) -> str:
     weights = {flow: w for flow in model.flows if (w := slope[flow.target] - slope[flow.source])}
     outflows = [flow for flow, w in weights.items() if w.could_extract_minus_sign()]
     inflows = {str(flow): w for flow, w in weights.items() if flow not in outflows}
-    estimated = [sp.Symbol(name) for name in model.parameters if name in objective.free]
+    derived = [name for name, x in objective.fixed.items() if names_in_formulas({name: x})]
+    estimated = [sp.Symbol(n) for n in model.parameters if n in (*objective.free, *derived)]
     if any(w.has(*model.state) for w in weights.values()):
         return ""
     if any(flow.rate.has(*estimated) for flow in outflows):

@@ -11,11 +11,7 @@ from epilab.fitting.losses import dispersion, negbin, residuals, score, usable
 from epilab.fitting.observations import Series
 from epilab.model.model import Model
 from epilab.model.observables import is_flow, level, with_counters
-from epilab.model.values import (
-    Array,
-    Steps,
-    value_of,
-)
+from epilab.model.values import Array, value_of, with_numbers
 from epilab.numerics import adaptive
 from epilab.numerics.codegen import compiled
 from epilab.numerics.problem import Problem
@@ -81,10 +77,10 @@ class Objective:
     def values(self, places: Array) -> dict[str, Any]:
         """All values, for a candidate with shape (free,) or a population (free, candidates)."""
         found = (bounds.value(u) for bounds, u in zip(self.free.values(), places, strict=True))
-        values = self.fixed | dict(zip(self.free, found, strict=True))
+        values = with_numbers(self.fixed | dict(zip(self.free, found, strict=True)))
         for name, formula in self.starts.items():
             values[name] = value_of(formula, values)
-        return {n: x.given(values) if isinstance(x, Steps) else x for n, x in values.items()}
+        return values
 
     def predictions(self, places: Array, rough: bool = False) -> list[Array]:
         """Each series as the model gives it. Where a run fails, the values are not finite."""

@@ -198,10 +198,11 @@ def with_pi(model: Model, given: dict[str, Any], also: Iterable[str] = ()) -> di
 def parameter_values(model: Model, params: Any, extra: Iterable[str] = ()) -> Parameters:
     """The parameters of a run, checked and in the model's order. `extra` names are let through."""
     given = with_pi(model, as_dict(params, "the parameters", "{'beta': 0.3, 'gamma': 0.1}"))
-    named = names_in_steps(given)
-    if varying := [name for name in named if name in ("t", *model.compartments, *model.where)]:
+    named = names_in_formulas(given)
+    varying = ("t", *model.compartments, *model.where)
+    if unfit := [name for name in named if name in varying and name not in given]:
         raise EpilabError(
-            f"A parameter's formula may use only other parameters, not {varying[0]!r}. Define it "
+            f"A parameter's formula may use only other parameters, not {unfit[0]!r}. Define it "
             "in the model instead, with where={...}."
         )
     check_parameter_names(model, given, [*(name for name in extra if name in given), *named])
@@ -222,7 +223,7 @@ def _names_in(value: Any) -> list[str]:
     return value.names if isinstance(value, Steps) else []
 
 
-def names_in_steps(params: Mapping[str, Any]) -> list[str]:
+def names_in_formulas(params: Mapping[str, Any]) -> list[str]:
     """The names that the parameters' formulas use, in Steps or by themselves."""
     return sorted({name for value in params.values() for name in _names_in(value)})
 

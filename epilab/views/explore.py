@@ -12,7 +12,7 @@ from epilab.model.model import Model, require_model
 from epilab.model.observables import is_flow, observing
 from epilab.model.start import names_in_start, start_formulas
 from epilab.model.typesetting import label
-from epilab.model.values import Steps, as_dict, names_in_steps, number, with_numbers
+from epilab.model.values import Steps, as_dict, names_in_formulas, number, with_numbers
 from epilab.numerics.fixed_step import step_times
 from epilab.numerics.problem import Problem
 from epilab.numerics.simulate import stepping
@@ -82,7 +82,7 @@ def explore(
     known = with_numbers(given)
     first |= {
         name: x if isinstance(x := known[name], Steps) else number(x, repr(name))
-        for name in (*sizes, *names_in_steps(given))
+        for name in (*sizes, *names_in_formulas(given))
     }
     controls = _sliders(sliders, labels or {}, first)
     # So does a parameter such as "3*gamma".
@@ -112,7 +112,7 @@ def explore(
         rates = {
             name: values[name] for name in (*watched.parameters, *names_in_start(model, state))
         }
-        while unvalued := set(names_in_steps(rates)) - set(rates):
+        while unvalued := set(names_in_formulas(rates)) - set(rates):
             rates |= {name: values[name] for name in unvalued}
         run = solved(watched, state, rates, times, h, method, refine=not fixed)
         values |= {name: run[name][0] for name in texts}

@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import expit
 
 import epilab as el
+from epilab.papers import made_up
 
 PULSE = "exp(-(t - 60)^2/(2*w^2))"
 # The same fall from 0.3 to 0.06 on day 60. Each overflows long before t = 400.
@@ -112,6 +113,21 @@ def test_formulas_reach_r0_and_follow_an_explorers_sliders():
     own = el.explore(SIR, START, params, (0, 160), {"beta": (0, 1)})
     own.set(beta=0.5)
     assert own.readout["R₀"] == "5"
+
+
+def test_a_formula_follows_the_estimates_of_a_fit():
+    def fitted(params, free):
+        observe = {"new": "S -> I"}
+        given = {"observe": observe, "initial": made_up.start, "start": 0, "loss": "poisson"}
+        return quietly(el.fit, SIR, made_up.counts(), params=params, free=free, **given)
+
+    tied = fitted({"beta": "2*gamma"}, {"gamma": (0.01, 2)})
+    assert tied.model_params["beta"] == pytest.approx(2 * tied.params["gamma"])
+    low, high = quietly(tied.interval, "gamma")
+    assert list(quietly(tied.interval, "beta")) == pytest.approx([2 * low, 2 * high], rel=1e-3)
+    plain = fitted({}, {"beta": (0.01, 5), "gamma": (0.01, 2)})
+    through_r0 = fitted({"beta": "R0*gamma"}, {"R0": (0.5, 9), "gamma": (0.01, 2)})
+    assert through_r0.model_params == pytest.approx(plain.model_params, rel=1e-4)
 
 
 @pytest.mark.parametrize(
