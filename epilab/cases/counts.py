@@ -179,9 +179,9 @@ def numbers_in(
             cell = str(column.iloc[bad.argmax()]).strip()[:60]
             kind = "infinite" if np.isinf(values[bad.argmax()]) else "not a number"
             raise EpilabError(
-                f"{table.place(bad.argmax())}: {cell!r} in {name!r} is {kind}. Mend it, pass "
-                f"missing={[*missing, cell]} to read it as missing, or leave {name!r} out with "
-                "columns=[...]."
+                f"{table.place(bad.argmax())}: {cell!r} in {name!r} is {kind}. Correct it, "
+                f"pass missing={[*missing, cell]} to read it as missing, or leave {name!r} out "
+                "with columns=[...]."
             )
         _check_fractions(table, name, values)
         result[name] = values

@@ -285,7 +285,7 @@ def week_system(dates: Sequence[Parts], asked: str | None, called_epi: bool) -> 
     if lacking := {"iso": only_epi, "epi": only_iso}.get(asked or ""):
         raise EpilabError(
             f"{lacking[0].year} has no week 53 among {asked!r} weeks. Pass "
-            f"weeks={'iso' if asked == 'epi' else 'epi'!r}, or mend that row."
+            f"weeks={'iso' if asked == 'epi' else 'epi'!r}, or correct that row."
         )
     if asked or only_iso:
         return asked or "iso"
@@ -315,7 +315,8 @@ def with_years(dates: Sequence[Parts], cells: Sequence[str], hints: DateHints) -
         if year is None:
             other = ""
             if title := next((t for t in (example, *hints.titles) if re.search(YEAR, t)), None):
-                other = f" If {title[:60]!r} gives it, pass year={min(re.findall(YEAR, title))}."
+                named = min(re.findall(YEAR, title))
+                other = f" If the year in {title[:60]!r} is the right one, pass year={named}."
             if m := re.fullmatch(r"[^\W\d]+\W*(\d\d)|(\d\d)\W*[^\W\d]+", example):
                 shape = _format_of(example, "%y")
                 other += f" But if {m[1] or m[2]} is the year, pass date_format={shape!r}."
@@ -354,7 +355,7 @@ def dates_in_numbers(numbers: np.ndarray, column: str) -> np.ndarray | None:
             )
         except ValueError:
             raise EpilabError(
-                f"The column {column!r} has a date that does not exist. Mend it."
+                f"The column {column!r} has a date that does not exist. Correct it."
             ) from None
     for kind, least, most, per_day, origin in (
         ("a spreadsheet's serial dates (counted from 1900)", 20_000, 80_000, 1, "1899-12-30"),

@@ -69,7 +69,7 @@ def refuse_duplicates(table: Table, times: pd.Index, where: Mapping[str, Any]) -
         return
     when = times[times.duplicated()][0]
     rows = np.asarray(times == when)
-    cure = _keep_one(table, rows, where) or "If a date is mistyped or lacks its year, mend it."
+    cure = _keep_one(table, rows, where) or "If a date is mistyped or lacks its year, correct it."
     cure += (
         " To add them up, pass duplicates='sum'. If one corrects another, pass duplicates='first' "
         "or duplicates='last'."
@@ -124,7 +124,7 @@ def combined(
             cure += " " + _COUNT
         if all(is_word(_PERSONAL, name) for name in counts):
             raise EpilabError(f"The sum of {listed(others)} is not a number of cases. {cure}")
-        notice(f"{listed(others)} were added up too, though they are not counts. {cure}")
+        notice(f"The numbers in {listed(others)} are not counts, but they were summed. {cure}")
     dates, parts = pd.factorize(counts.index)[0], np.ones(len(counts), dtype=bool)
     labels = label_columns(table.body, table.others)
     for i in labels:

@@ -274,7 +274,7 @@ def _mark_uncalculated(cell: re.Match[bytes]) -> bytes:
 def _repaired(archive: zipfile.ZipFile) -> bytes | None:
     """The workbook without stray cells and with uncalculated formulas marked, if it has either."""
     _check_size(sum(part.file_size for part in archive.infolist()))
-    mended = {}
+    repaired = {}
     for name in (name for name in archive.namelist() if "worksheets/" in name):
         xml, formulas = _EMPTY_FORMULA.subn(_mark_uncalculated, archive.read(name))
         if strays := _strays(xml):
@@ -284,12 +284,12 @@ def _repaired(archive: zipfile.ZipFile) -> bytes | None:
             cells = listed(b"".join(stray).decode() for stray in strays)
             notice(f"What stands in {cells} is far from the table, and was left out.")
         if formulas or strays:
-            mended[name] = xml
-    if not mended:
+            repaired[name] = xml
+    if not repaired:
         return None
     with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
         for name in archive.namelist():
-            copy.writestr(name, mended.get(name) or archive.read(name))
+            copy.writestr(name, repaired.get(name) or archive.read(name))
     return file.getvalue()
 
 
