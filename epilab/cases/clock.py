@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from epilab.cases.cells import Clock, Rows, Table, by_cell, distinct, find, is_word, plain
+from epilab.cases.cells import Clock, Rows, Table, by_cell, distinct, find, is_word, key, plain
 from epilab.cases.counts import is_number, proven_marks, read_number
 from epilab.cases.dates import (
     WEEK,
@@ -37,10 +37,19 @@ PREFIXES = {"year": r"(?:year|tahun) ?", "week": WEEK, "day": r"(?:day|hari)(?: 
 FOOTNOTE = r" ?\*+\)?"
 _AFFIX = re.compile(f"^(?:{'|'.join(PREFIXES.values())})|{FOOTNOTE}$")
 _WEEK_START = r"(?=.*(week|minggu|pekan|woche)).*(start|begin|commenc|awal|mulai).*|weekof"
+_ROMAN = "i ii iii iv v vi vii viii ix x xi xii".split()
 WEEKS_IN_MONTHS = (
     "The weeks are numbered within each month, which does not say when they begin. Number them "
     "through the year, or write each week's first date instead."
 )
+
+
+def heading_number(name: str, unit: str) -> str | None:
+    """The number in a heading like Week 2 or Minggu II, if it follows this `unit`."""
+    *words, last = re.split(r"[ _.-]+", plain(name))
+    last = str(_ROMAN.index(last) + 1) if last in _ROMAN else last
+    m = re.fullmatch(rf"(?:{unit})(\d\d?)", "".join(words) + last)
+    return m[1] if m else None
 
 
 def date_weights(rows: Rows, date_format: str | None) -> np.ndarray:
@@ -93,6 +102,9 @@ def _chosen_clock(
 def named_pieces(names: list[str], data: Rows, avoid: Collection[int] = ()) -> Clock:
     """The first column for each piece of a date. Month names show themselves."""
     found: Clock = {}
+    weeks = [i for i, name in enumerate(names) if heading_number(name, WEEK)]
+    if len(weeks) > 1:  # Week 1 and Week 2 hold counts
+        avoid = {*avoid, *weeks}
     for piece in ("date", "day", "week", "month", "year"):
         for i, name in enumerate(names):
             cells = [row[i] for row in data[:20] if row[i]]

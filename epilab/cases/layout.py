@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import accumulate, pairwise
 
-from epilab.cases.cells import Clock, Rows, is_word, key, plain
-from epilab.cases.clock import WORDS, counter, date_weights, find_clock
+from epilab.cases.cells import Clock, Rows, is_word, plain
+from epilab.cases.clock import WORDS, counter, date_weights, find_clock, heading_number
 from epilab.cases.counts import MISSING, is_number
-from epilab.cases.dates import DateHints, date_parts
+from epilab.cases.dates import WEEK, DateHints, date_parts
 from epilab.cases.sheets import Sheet
 from epilab.cases.turning import Top, find_top, piece_of
 from epilab.messages import EpilabError, listed, notice
 
 _TIME_WORDS = "|".join(WORDS[piece] for piece in ("date", "day", "week"))
-_UNITS = "[dhmqw]|(?:day|hari|tgl|tanggal|week|wk|minggu|mg|month|bulan|tw|triwulan)(?:ke)?"
+_UNITS = "[dhmqw]|(?:day|hari|tgl|tanggal|month|bulan|tw|triwulan)(?:ke)?|" + WEEK
 _SAMPLE = 20_000  # filled cells that are enough to tell the layout of a wide table
 
 
@@ -84,8 +84,8 @@ def _is_sequence(headings: Iterable[str]) -> bool:
 
 def check_headings(names: Collection[str]) -> None:
     """Warn of headings that count up beside weeks, months or years, which they may subdivide."""
-    found = {n: m[1] for n in names if (m := re.fullmatch(rf"(?:{_UNITS})?(\d\d?)", key(n)))}
-    if _is_sequence(found.values()):
+    found = {name: n for name in names if (n := heading_number(name, f"(?:{_UNITS})?"))}
+    if _is_sequence(found.values()) or sum(bool(heading_number(n, WEEK)) for n in found) > 1:
         notice(
             f"The headings {listed(found, 4)} count up, and each was read as a "
             "separate series. If they are days, weeks or months, rearrange the table with one row "
@@ -103,6 +103,7 @@ def refuse_numbered_headings(names: list[str]) -> None:
             f"a date format, or write them as dates: {serials[0]} is {first}."
         )
     stems = [re.sub(r"\d+", "#", name) if not name.startswith("Unnamed") else "" for name in names]
+    stems = ["W#" if heading_number(n, WEEK) else s for n, s in zip(names, stems, strict=True)]
     if alike := [n for n, s in zip(names, stems, strict=True) if "#" in s and stems.count(s) > 1]:
         raise NoTable(
             f"No column holds dates. If the headings {listed(alike, 4)} say when, write them as "
