@@ -10,7 +10,7 @@ from itertools import accumulate, pairwise
 from epilab.cases.cells import Clock, Rows, is_word, plain
 from epilab.cases.clock import WORDS, counter, date_weights, find_clock, heading_number
 from epilab.cases.counts import MISSING, is_number
-from epilab.cases.dates import WEEK, DateHints, date_parts
+from epilab.cases.dates import WEEK, DateHints, date_parts, month_number
 from epilab.cases.sheets import Sheet
 from epilab.cases.turning import Top, find_top, piece_of
 from epilab.messages import EpilabError, listed, notice
@@ -91,6 +91,17 @@ def check_headings(names: Collection[str]) -> None:
             "separate series. If they are days, weeks or months, rearrange the table with one row "
             "for each date and one column of counts. If they are series, name them in columns=."
         )
+
+
+def check_month_headings(names: Collection[str], year: int | None) -> bool:
+    """Warn of months as headings beside day numbers, and return whether there are any."""
+    if len(months := list(filter(month_number, names))) > 1:
+        notice(
+            f"The months {listed(months, 4)} were each read as a separate series. If the rows are "
+            "days of those months, call their column 'day', and write the year in each heading, "
+            f"as in '{months[0]} {year or 2021}'. If they are series, name them in columns=."
+        )
+    return len(months) > 1
 
 
 def refuse_numbered_headings(names: list[str]) -> None:

@@ -31,7 +31,7 @@ from epilab.cases.duplicates import (
     refuse_duplicates,
 )
 from epilab.cases.frames import IN_MEMORY, Source, as_frame, frame_source
-from epilab.cases.layout import Layout, NoTable, check_headings, find_layout
+from epilab.cases.layout import Layout, NoTable, check_headings, check_month_headings, find_layout
 from epilab.cases.rows import check_undated, check_widths, chosen_rows, read_body
 from epilab.cases.sheets import Sheet, open_sheets
 from epilab.cases.turning import series_named, stacked, turned
@@ -157,9 +157,12 @@ def _dated_rows(
     if counting or (times.dtype.kind == "M" and "index" not in table.clock):
         check_outliers(table, times)
     monthly = isinstance(times, pd.DatetimeIndex) and times.is_month_start.all()
-    if not (top or wanted) and (period or monthly or {"week", "month"} & {*table.clock}):
-        check_headings(places or ())
-    if hints.year is not None and not top:
+    headings = () if top or wanted else places or ()
+    if period or monthly or {"week", "month"} & {*table.clock}:
+        check_headings(headings)
+    numbered = times.dtype.kind != "M" and not period
+    days_of_months = numbered and check_month_headings(headings, hints.year)
+    if hints.year is not None and not (top or days_of_months):
         check_counted_years(table, times, where)
         check_year(places or (), times, hints.year)
     if not period and not top:
