@@ -183,7 +183,8 @@ def numbers_in(
                 f"pass missing={[*missing, cell]} to read it as missing, or leave {name!r} out "
                 "with columns=[...]."
             )
-        _check_fractions(table, name, values)
+        if decimal is None:
+            _check_fractions(table, name, values)
         result[name] = values
     return result
 
@@ -197,14 +198,21 @@ def _check_fractions(table: Table, name: str, values: np.ndarray) -> None:
     if (thousands % 1).any() or thousands.min() < 1000 or np.nanmax(values) >= 1000:
         return
     whole = np.where(~fractional & (values >= 100), values, 0)
-    jumps = fractional & (np.maximum(np.r_[0, whole[:-1]], np.r_[whole[1:], 0]) > 20 * values)
+    beside = np.maximum(np.r_[0, whole[:-1]], np.r_[whole[1:], 0])
     named = is_word(f"{COUNTS}|{_OUTCOMES}", name) and not is_word(_RATES, name)
-    if jumps.any() or (named and (thousands % 10).any()):
-        row = fractional.argmax()
+    three_decimals = (1000 * values).round(6) % 10 > 0
+    if named or three_decimals.any():
+        suspect = (fractional & (beside > 20 * values)) | (three_decimals & named)
+    else:  # rainfall and rates jump too, so 1,000 times the value must be near its neighbour
+        suspect = fractional & (beside > 200 * values) & (values[fractional].max() < 100)
+    if suspect.any():
+        row = suspect.argmax()
         notice(
-            f"{table.place(row)}: {values[row]:g} in {name!r} is not a whole number. A thousands "
-            "mark may have been taken for a decimal mark, so that 1.250 became 1.25 and 2.000 "
-            f"became 2. If so, write all such counts in full, like {thousands[0]:.0f}."
+            f"{table.place(row)}: {values[row]:g} in {name!r} is not a whole number. If it is "
+            "right, pass decimal='.' (or ',' for decimal commas) to stop this warning. If the "
+            "column holds counts, a thousands mark may have been taken for a decimal mark, so "
+            "that 1.250 became 1.25 and 2.000 became 2. In that case, write all such counts in "
+            f"full, like {1000 * values[row]:.0f}."
         )
 
 
