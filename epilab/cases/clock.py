@@ -65,6 +65,8 @@ def find_clock(
     """The columns that say when, judged by their names and by some rows of data."""
     named = named_pieces(names, data, avoid)
     clock = _chosen_clock(names, data, hints, named, avoid)
+    if clock and hints.date is None:
+        _refuse_side_by_side(names[list(clock.values())[-1]], names, data)
     if {"month", "week"} <= set(named):
         month, week = named["month"], named["week"]
         merged = list(clock)[-1] == "month" and any(r[week] and not r[month] for r in data)
@@ -78,11 +80,23 @@ def find_clock(
     return clock
 
 
+def _refuse_side_by_side(name: str, names: list[str], data: Rows) -> None:
+    """Refuse a time column whose name stands again over other times."""
+    same = [i for i, other in enumerate(names) if name and key(other) == key(name)]
+    if any(len({row[i] for i in same} - {""}) > 1 for row in data):
+        raise EpilabError(
+            f"Columns {same[0] + 1} and {same[1] + 1} are both called {name!r}, so the file seems "
+            "to hold tables side by side. Put one table under the other, with one header. If it "
+            "is a single table, rename one of those columns."
+        )
+
+
 def _chosen_clock(
     names: list[str], data: Rows, hints: DateHints, named: Clock, avoid: Collection[int]
 ) -> Clock:
     year = {"year": named["year"]} if "year" in named and hints.year is None else {}
     if hints.date is not None:
+        _refuse_side_by_side(hints.date, names, data)
         i = find(hints.date, names)
         piece = next(iter(named_pieces([names[i]], [[row[i]] for row in data])), "date")
         dated = hints.year or hints.weeks or any(month_number(row[i]) for row in data)
@@ -135,6 +149,7 @@ def _date_column(
     chosen = [i for i in varying if is_word(WORDS["date"], names[i])] or varying
     if len({tuple(date_parts(row[i]) for row in data) for i in chosen}) > 1:
         choices = [names[i] for i in chosen]
+        _refuse_side_by_side(choices[0], names, data)
         raise EpilabError(
             f"The columns {listed(choices)} all hold dates. Choose the one that the cases are to "
             f"be dated by: {' or '.join(f'date={name!r}' for name in choices)}."
