@@ -1,5 +1,6 @@
 """`read_cases`: the steps from a table of case counts to numbers on rising dates."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epilab.cases.cells import Table, find
+from epilab.cases.cells import Table, find, key, plain
 from epilab.cases.clock import (
     begin_weeks,
     check_order,
@@ -32,7 +33,7 @@ from epilab.cases.duplicates import (
 )
 from epilab.cases.frames import IN_MEMORY, Source, as_frame, frame_source
 from epilab.cases.layout import Layout, NoTable, check_headings, check_month_headings, find_layout
-from epilab.cases.rows import check_undated, check_widths, chosen_rows, read_body
+from epilab.cases.rows import TOTAL, check_undated, check_widths, chosen_rows, read_body
 from epilab.cases.sheets import Sheet, open_sheets
 from epilab.cases.turning import series_named, stacked, turned
 from epilab.messages import EpilabError, listed, notice, unknown
@@ -79,7 +80,7 @@ def read_cases(
         source = frame_source(as_frame(path, wanted), wanted, hints)
     else:
         sheets = open_sheets(path, sheet, encoding)
-        name, layout = _table_in(sheets, hints, wanted, duplicates == "count")
+        name, layout = _table_in(sheets, hints, wanted, where, duplicates == "count")
         grid = sheets[name]
         if grid.hidden and sheet is None:
             notice(
@@ -199,7 +200,11 @@ def _check_arguments(where: Any, year: Any, weeks: Any, decimal: Any, duplicates
 
 
 def _table_in(
-    sheets: dict[str, Sheet], hints: DateHints, wanted: Sequence[str], counting: bool
+    sheets: dict[str, Sheet],
+    hints: DateHints,
+    wanted: Sequence[str],
+    where: Iterable[str],
+    counting: bool,
 ) -> tuple[str, Layout]:
     """The one sheet that holds a table. Hidden sheets count only if no visible one does."""
     found: dict[str, Layout | EpilabError] = {}
@@ -215,7 +220,7 @@ def _table_in(
             f"The sheets {listed(tables)} each hold a table. Choose one: sheet={tables[0]!r}."
         )
     for name in tables or found:
-        if lines := sheets[name].uncalculated:
+        if lines := _uncalculated_lines(sheets[name], found[name], wanted and [*wanted, *where]):
             message = (
                 f"The sheet {name!r} has formulas with no saved value, from line {lines[0]} on, "
                 "so those cells are empty. Open the file in a spreadsheet program, and save it."
@@ -227,6 +232,20 @@ def _table_in(
     if isinstance(layout := found[name], EpilabError):
         raise layout
     return name, layout
+
+
+def _uncalculated_lines(
+    sheet: Sheet, layout: Layout | EpilabError, used: Sequence[str]
+) -> list[int]:
+    """The lines where a formula with no saved value may leave a gap in what is read."""
+    cells, rows = sheet.uncalculated, sheet.rows
+    if not rows or isinstance(layout, EpilabError) or layout.top:
+        return [r + 1 for r, _ in cells]
+    keys, clock = set(map(key, used)), layout.clock.values()
+    unread = {i for i, name in enumerate(layout.names) if not {key(name), f"column{i + 1}"} & keys}
+    unread = unread - {*clock} if used else set()
+    totals = {r for r, _ in cells if any(re.fullmatch(TOTAL, plain(rows[r][i])) for i in clock)}
+    return [r + 1 for r, i in cells if r < layout.first or not (i in unread or r in totals)]
 
 
 def _places(table: Table, wanted: Sequence[str], where: Mapping[str, Any]) -> dict[str, int]:

@@ -50,7 +50,7 @@ class Sheet:
     rows: Rows | None = None  # for a worksheet
     widths: tuple[int, ...] = ()  # of the head's lines, before they were padded
     hidden: bool = False
-    uncalculated: tuple[int, ...] = ()  # the lines that have a formula with no saved value
+    uncalculated: tuple[tuple[int, int], ...] = ()  # row and column of formulas with no value
 
     def body(
         self,
@@ -222,10 +222,11 @@ def _worksheets(data: bytes, wanted: str | int | None) -> dict[str, Sheet]:
         hidden = {s.name: s.visible != SheetVisibleEnum.Visible for s in book.sheets_metadata}
         for name in hidden if wanted is None else [_choose_sheet(wanted, hidden)]:
             cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            lines = tuple(r for r, row in enumerate(cells, 1) if _UNCALCULATED in row)
+            marked = [(r, row) for r, row in enumerate(cells) if _UNCALCULATED in row]
+            gaps = [(r, i) for r, row in marked for i, c in enumerate(row) if c == _UNCALCULATED]
             rows = [["" if c == _UNCALCULATED else as_text(c) for c in row] for row in cells]
             sheets[name] = Sheet(
-                rows[:HEAD_ROWS], rows=rows, hidden=hidden[name], uncalculated=lines
+                rows[:HEAD_ROWS], rows=rows, hidden=hidden[name], uncalculated=tuple(gaps)
             )
     except BaseException as error:  # a panic in calamine's Rust code is not an Exception
         panic = type(error).__name__ == "PanicException"
