@@ -37,7 +37,7 @@ PREFIXES = {"year": r"(?:year|tahun) ?", "week": WEEK, "day": r"(?:day|hari)(?: 
 FOOTNOTE = r" ?\*+\)?"
 _AFFIX = re.compile(f"^(?:{'|'.join(PREFIXES.values())})|{FOOTNOTE}$")
 _WEEK_START = r"(?=.*(week|minggu|pekan|woche)).*(start|begin|commenc|awal|mulai).*|weekof"
-_ROMAN = "i ii iii iv v vi vii viii ix x xi xii".split()
+_ROMAN = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"]
 WEEKS_IN_MONTHS = (
     "The weeks are numbered within each month, which does not say when they begin. Number them "
     "through the year, or write each week's first date instead."

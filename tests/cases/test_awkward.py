@@ -101,7 +101,7 @@ def test_columns_takes_any_sequence(read, kind):
         ("x,2020-05-01,2020-05-02 / A,1,2 / Java,5,7 / B,4,5", {"duplicates": "sum"}, "Line 3 is"),
         ("day,n / 1,3 / 1,4 / 1,7 / 2,1 / 2,5 / 2,6", {"duplicates": "sum"}, "counted twice"),
         ("day,n / 1,12 / 2,30 / 3,21 / 4,7 / 5,70", {}, "Line 6 is the sum"),
-        ("day,age,n / 1,30,1 / 1,40,2", {"duplicates": "sum"}, "'age' were added"),
+        ("day,age,n / 1,30,1 / 1,40,2", {"duplicates": "sum"}, "'age' are not counts"),
         ("t,n / 202151,1 / 202152,2", {}, "read as day numbers"),
         ("date,n / 10.05,1 / 11.05,2", {}, "read as day numbers"),
         ("year,week,n / 2015,50,1 / 2015,51,2", {}, "read as ISO weeks"),

@@ -350,3 +350,92 @@ def test_no_year_is_made_up(refusal):
     message = refusal("Tanggal,n / 1 Mei,3 / 2 Mei,2020")
     assert "year=" in message
     assert not re.search(r"\d{4}", message)
+
+
+@pytest.mark.parametrize("side", ["Tahun / 2020 / 2021", "Bulan / Mei 2021 / Juni 2021"])
+@pytest.mark.parametrize(
+    "headings",
+    [
+        ["Week 1", "Week 2"],
+        [f"Week {n}" for n in range(1, 13)],
+        ["Minggu I", "Minggu II", "Minggu III", "Minggu IV"],
+        ["Pekan ke-1", "Pekan ke-2", "Pekan ke-3"],
+        ["TW I", "TW II", "TW III", "TW IV"],
+    ],
+)
+def test_numbered_headings_keep_their_counts(read, warning, side, headings):
+    corner, *times = side.split(" / ")
+    counts = np.arange(2 * len(headings)).reshape(2, -1) + 3
+    text = pd.DataFrame(counts, times, headings).rename_axis(corner).to_csv()
+    assert "count up" in warning(text)
+    with collected_notices():
+        cases = read(text)
+    assert cases.to_numpy().tolist() == counts.tolist()
+    pd.testing.assert_frame_equal(read(text, columns=headings), cases)
+
+
+def test_roman_weeks_beside_regions_are_to_be_renamed(read, refusal):
+    text = "No,Desa,Minggu I,Minggu II / 1,A,3,5 / 2,B,4,6"
+    assert "weeks (W1)" in refusal(text)
+    cases = read(text.replace("Minggu I,Minggu II", "W1,W2"), year=2021)
+    assert cases.to_dict("list") == {"A": [3, 5], "B": [4, 6]}
+
+
+@pytest.mark.parametrize("corner", ["Tanggal", "No", ""])
+@pytest.mark.parametrize("options", [{}, {"year": 2021}])
+def test_months_across_and_days_down_need_their_year(read, corner, options):
+    days, months = pd.date_range("2021-01-01", "2021-03-31"), ["Januari", "Februari", "Maret"]
+    wide = pd.Series(np.arange(90) ** 2, [days.day, days.month]).unstack().set_axis(months, axis=1)
+    text = wide.rename_axis(corner).to_csv(float_format="%d")
+    with collected_notices() as notices:
+        read(text, **options)
+    assert re.search("column 'day'.*'Januari 2021'", notices[-1])
+    assert len(notices) == (1 if corner == "Tanggal" else 2)  # the other names the time column
+    assert read("day" + text.removeprefix(corner), columns=months).shape == (31, 3)
+    text = wide.add_suffix(" 2021").rename_axis("day").to_csv(float_format="%d")
+    assert read(text, **options)["cases"].dropna().to_dict() == {
+        day: n**2 for n, day in enumerate(days)
+    }
+
+
+@pytest.mark.parametrize("values", [[310, 280.5, 4.2, 105], [4.5, 120, 33.2], [310, 1.2, 280.5]])
+def test_rainfall_is_not_a_spoiled_count(read, values):
+    assert read(daily(values, "Curah hujan"))["Curah hujan"].tolist() == values
+
+
+def test_fractions_that_are_right_can_be_confirmed(read, warning):
+    values = [33.2, 40, 4.5, 120]
+    message = warning(daily(values))
+    assert message.startswith("Line 4: 4.5 in")
+    assert read(daily(values), **advice(message, "decimal"))["n"].tolist() == values
+
+
+def test_a_mostly_masked_column_is_not_dropped(read, refusal, warning):
+    text = daily(["<5,0", "<5,1", "<5,0", "7,2"], "cases,deaths")
+    cases = read(text, **advice(refusal(text), "missing"))
+    assert cases["cases"].fillna(-1).tolist() == [-1, -1, -1, 7]
+    text = text.replace(",7,", ",<5,")
+    assert re.search("'<5'.*missing=", warning(text))
+    assert read(text, missing=["<5"])["cases"].isna().all()
+
+
+@pytest.mark.parametrize("options", [{}, {"date": "Tanggal"}, {"columns": ["column 2"]}])
+@pytest.mark.parametrize("day", ["2021-03-0{}", "{}"])
+@pytest.mark.parametrize("last", [6, 4])
+def test_tables_side_by_side_are_to_be_stacked(read, refusal, options, day, last):
+    rows = [f"{day.format(n)},{n * n}" for n in range(1, last + 1)]
+    beside = [f"{a},,{b}" for a, b in zip(rows[:3], [*rows[3:], ",", ","], strict=False)]
+    text = " / ".join(["Tanggal,Kasus,,Tanggal,Kasus", *beside])
+    assert "one table under the other" in refusal(text, **options)
+    stacked = read(" / ".join(["Tanggal,Kasus", *rows]), **options)
+    assert stacked.squeeze().tolist() == [n * n for n in range(1, last + 1)]
+
+
+def test_only_formulas_that_are_read_draw_a_notice(tmp_path):
+    days = ["2021-03-01", "2021-03-02", "2021-03-03", "Total"]
+    table = pd.DataFrame({"date": days, "L": [3, 5, 8, "=SUM(B2:B4)"], "twice": "=2*B2"})
+    table.to_excel(path := tmp_path / "cases.xlsx", index=False)
+    assert el.read_cases(path, ["L"])["L"].tolist() == [3, 5, 8]
+    for columns in (None, ["L", "Twice"], ["column 3"]):
+        with pytest.warns(el.EpilabWarning, match="no saved value, from line 2"):
+            el.read_cases(path, columns)
