@@ -135,7 +135,7 @@ def autocorrelated(objective: Objective, places: Array) -> list[str]:
 
     if _exact(objective, places):
         return []
-    columns = []
+    columns, rising = [], False
     for series, x in zip(objective.series, objective.misses(places), strict=True):
         if len(x) > 3 and x.any():
             # Its variance by chance is taken from the residuals, so that unequal sizes do no harm.
@@ -143,12 +143,14 @@ def autocorrelated(objective: Objective, places: Array) -> list[str]:
             spread = np.sqrt(np.sum((products - products.mean()) ** 2))
             if products.sum() > stats.norm.isf(10 * _BY_CHANCE) * spread:
                 columns.append(series.column)
+                rising |= bool(np.mean(np.diff(series.values) < 0) < 0.2)
     note = (
-        f"The residuals of {listed(columns)} come in runs of one sign, so the rows are not "
-        "independent, and the true uncertainty is larger than standard errors and intervals say. "
-        "The model may lack something. If a column is cumulative, fit its differences, "
-        "table.diff(), as a flow."
+        f"The residuals of {listed(columns)} are autocorrelated: they come in runs of one sign. So "
+        "the rows are not independent, and the true uncertainty is larger than standard errors and "
+        "intervals say. The model may lack something."
     )
+    if rising:
+        note += " If a column is cumulative, fit its differences, table.diff(), to a flow."
     return [note] if columns else []
 
 
