@@ -22,7 +22,7 @@ class Infections:
 
     rates: dict[str, sp.Expr]
     susceptible: tuple[str, ...]
-    notes: tuple[str, ...]
+    notes: dict[str, list[str]]  # each with the compartments that it takes to be empty
 
 
 @lru_cache(maxsize=64)
@@ -65,10 +65,8 @@ def new_infections(model: Model) -> Infections:
             f"{_override(chosen + limited)}. If not: {_override(chosen)}."
         )
     if not chosen:
-        for flow in entering:
-            if not parts and flow.rate.free_symbols & set(model.state) == {
-                sp.Symbol(str(flow.source))
-            }:
+        for flow in entering if not parts else ():
+            if set(map(str, flow.rate.free_symbols)) & set(model.compartments) == {flow.source}:
                 raise no_disease_free_state(flow, [])
         raise EpilabError(
             f"No flow into {listed(model.infected)} looks like a new infection. "
@@ -76,20 +74,21 @@ def new_infections(model: Model) -> Infections:
             + f" Or say which terms are new: {_OVERRIDE}."
         )
     peopled = {name for f in model.flows if f.source and f.target for name in (f.source, f.target)}
-    notes += tuple(
+    remarks = [
         f"The inflow {flow.rate} to {flow.target} comes from no compartment, so it counts as a "
         f"transition. If it is a new infection, as at birth, give the model "
         f"{_override([*chosen, flow])}."
         for flow in parts
         if flow not in chosen
         if flow in limited or flow.target in peopled or _is_held_back(flow, model)
-    )
-    notes += tuple(
+    ]
+    remarks += [
         f"R0 counts all of {part.rate} as new infections. If a rate of leaving {part.target} was "
         f"subtracted from one of its numbers, write the two as separate terms."
         for part in chosen
         if _may_hide_a_loss(part, model)
-    )
+    ]
+    notes |= {remark: [] for remark in remarks}
     rates = {n: sp.Add(*(f.rate for f in chosen if f.target == n)) for n in model.infected}
     return Infections(rates, _susceptible(model, list(rates.values()), chosen), notes)
 
@@ -166,7 +165,8 @@ def _may_hide_a_loss(inflow: Flow, model: Model) -> bool:
     if any({-own, sp.S.One} & set(x.args) for x in equation.atoms(sp.Add) if x.has(own)):
         return False  # a bracket shows the size of the population
     terms = by_shape(inflow.rate, model.state)
-    limits = {abs(x.as_coeff_Mul()[0]) for x in terms.get(own**2, ())}
+    squares = [x for shape in terms if own**2 in sp.Mul.make_args(shape) for x in terms[shape]]
+    limits = {abs(x.as_coeff_Mul()[0]) for x in squares}
     return any(x.is_number and x not in limits for x in terms.get(own, ()))
 
 
@@ -178,8 +178,10 @@ def _is_held_back(inflow: Flow, model: Model) -> bool:
 
 
 def _has_a_limit(inflow: Flow) -> bool:
-    """Whether an inflow has turned negative once its target is huge."""
-    return leaning(inflow.rate.xreplace({sp.Symbol(str(inflow.target)): sp.Float(1e30, 100)})) < 0
+    """Whether an inflow is negative once its target is huge, as b*i*(1 - i) + a*i^2 is if b > a."""
+    huge = inflow.rate.xreplace({sp.Symbol(str(inflow.target)): sp.Float(1e30, 100)})
+    trials = [huge, *(huge.xreplace({symbol: 2 * symbol}) for symbol in huge.free_symbols)]
+    return huge != inflow.rate and any(leaning(trial) < 0 for trial in trials)
 
 
 def _susceptible(model: Model, rates: list[sp.Expr], flows: list[Flow]) -> tuple[str, ...]:
@@ -191,19 +193,20 @@ def _susceptible(model: Model, rates: list[sp.Expr], flows: list[Flow]) -> tuple
     return tuple(n for n in model.compartments if n in names and n not in model.infected)
 
 
-def _unlisted(model: Model, entering: list[Flow]) -> tuple[str, ...]:
+def _unlisted(model: Model, entering: list[Flow]) -> dict[str, list[str]]:
     """Notes on flows that infect people by way of a compartment that is not listed as infected."""
-    infected, notes = list(map(sp.Symbol, model.infected)), []
+    infected, notes = list(map(sp.Symbol, model.infected)), {}
     for flow in entering:
         top = sp.numer(sp.together(at_zero(flow.rate, infected)))
         named = [name for name in model.compartments if top.has(sp.Symbol(name))]
         if causes := [name for name in named if name != flow.source] or named:
             kind = "like a relapse" if causes == [flow.source] else f"by way of {listed(causes)}"
-            notes.append(
+            note = (
                 f"The flow {flow} goes on when no one is infected, {kind}, so R0 leaves that out. "
                 f"To count it, add {listed(causes)} to infected=[...]."
             )
-    return tuple(notes)
+            notes[note] = causes
+    return notes
 
 
 @lru_cache(maxsize=64)

@@ -46,15 +46,19 @@ class Largest(float):
         printer.text(f"{self:.6g}, the largest of {parts}")
 
 
-def _by_strain(generation: Array, model: Model) -> float:
+def _strains(generation: Array) -> list[list[int]]:
+    """Group the infected compartments into the irreducible blocks of F V⁻¹ that are not zero."""
     linked = sp.Matrix(1 * (generation > 1e-13 * np.abs(generation).max()))
     blocks = sorted(map(sorted, linked.strongly_connected_components()))
+    return [block for block in blocks if linked.extract(block, block).is_zero_matrix is False]
+
+
+def _by_strain(generation: Array, model: Model) -> float:
     each = {
         " and ".join(model.infected[i] for i in block): float(
             _radius(generation[np.ix_(block, block)])
         )
-        for block in blocks
-        if linked.extract(block, block).is_zero_matrix is False
+        for block in _strains(generation)
     }
     if len(each) < 2:
         return float(_radius(generation))
@@ -186,6 +190,13 @@ def r0_of_each(
     return found
 
 
+def may_have_formula(generation: Array) -> bool:
+    """Whether a numerical F V⁻¹ has at most two nonzero eigenvalue moduli for each strain."""
+    moduli = np.abs(np.linalg.eigvals(generation))
+    distinct = set(np.round(moduli / (moduli.max() or 1), 4)) - {0}
+    return len(distinct) <= 2 * len(_strains(generation))
+
+
 def formula_conditions(model: Model, fixed: Solution) -> list[sp.Expr]:
     """Return expressions that are negative only where the formula from `r0` does not apply.
 
@@ -212,8 +223,10 @@ def _at_disease_free(
     matrices = linearised(model)
     needed = {str(s) for m in matrices for s in m.free_symbols} & set(model.compartments)
     point = disease_free_state(model, values, given, infections.susceptible, needed, totals)
-    for note in infections.notes:
-        notice(note)
+    for note, causes in infections.notes.items():
+        # If they are occupied and the state is still disease-free, their flow is switched off.
+        if not causes or any(point.state.get(sp.Symbol(name), 0) == 0 for name in causes):
+            notice(note)
     sums = {s for m in matrices for s in m.atoms(sp.Add) if s.free_symbols <= set(model.state)}
     state = point.state | {total: factored(total.xreplace(point.state)) for total in sums}
 

@@ -93,13 +93,14 @@ def running_totals(objective: Objective, places: Array) -> list[str]:
             if len(observed) > 9 and np.abs(mean - observed).sum() > 0.1 * observed.sum():
                 notes.append(
                     f"The counts of {series.column!r} never fall. If they are a running total, fit "
-                    "their differences, table.diff(), or observe a level."
+                    "their differences, el.read_cases(table).diff(), or observe a level."
                 )
         elif not (observed % 1).any() and (inflow := _accumulated(objective, places, series)):
             notes.append(
                 f"The counts of {series.column!r} look cumulative. If so, each row repeats the "
                 "errors of the rows before it, and standard errors and intervals are far too "
-                f"small. Fit their differences, table.diff(), and observe {inflow!r}."
+                f"small. Fit their differences, el.read_cases(table).diff(), and "
+                f"observe {inflow!r}."
             )
     return notes
 

@@ -15,7 +15,22 @@ from epilab.model.terms import Symbols, by_shape, divides, factored, leaning, si
 Terms = dict[sp.Expr, list[sp.Expr]]  # shape: constants
 
 
-def bracketed_inflows(
+def limited_inflows(
+    name: str, equation: sp.Expr, terms: Mapping[str, Terms], infected: Symbols
+) -> tuple[list[sp.Expr], Terms]:
+    """Return the limited inflows of one compartment, and the terms of its equation that remain."""
+    own, taken = sp.Symbol(name), _expanded(name, terms)
+    inflows, rest = _bracketed(name, equation, terms, infected) if own in infected else ([], own)
+    if inflows and rest.has(own):
+        remaining = by_shape(rest, list(map(sp.Symbol, terms)))
+    else:  # the losses are inside the bracket, so it is not the inflow
+        inflows, remaining = [], terms[name]
+    parts = [shape * x for shape, xs in remaining.items() for x in xs if (shape, x) in taken]
+    remaining = {s: [x for x in xs if (s, x) not in taken] for s, xs in remaining.items()}
+    return [*inflows, factored(sp.Add(*parts))], remaining
+
+
+def _bracketed(
     name: str, equation: sp.Expr, terms: Mapping[str, Terms], infected: Symbols
 ) -> tuple[list[sp.Expr], sp.Expr]:
     """Split an equation into the limited inflows that were typed with a bracket, and the rest."""
@@ -31,7 +46,7 @@ def bracketed_inflows(
                 break
             if power == 1 and any(part.has(sp.Add) for part in bracket.args):
                 opened = sp.Add(*(force * part for part in bracket.args))
-                found, others = bracketed_inflows(name, opened, terms, infected)
+                found, others = _bracketed(name, opened, terms, infected)
                 if found:
                     inflows, left = inflows + found, others
                     break
@@ -70,27 +85,31 @@ def _susceptible(
         return None
     # In N - I - V + s*V, the last term is a flow from V, and is left to be matched.
     flows = [(shape, x) for shape, x in totals if shape.is_Symbol and shape != total]
-    return sp.Add(*(shape * x / outside for shape, x in parts if (shape, x) not in flows))
+    kept = (shape * x / outside for shape, x in parts if (shape, x) not in flows)
+    return sp.Add(*kept) if flows else bracket
 
 
-def expanded_inflows(name: str, terms: Mapping[str, Terms]) -> list[sp.Expr]:
-    """Remove from an equation's terms each limited inflow that was multiplied out, and return it.
+def _expanded(name: str, terms: Mapping[str, Terms]) -> set[tuple[sp.Expr, sp.Expr]]:
+    """Find the shape and constant of each term that belongs to a multiplied-out limited inflow.
 
-    Its terms have a constant in common, and no other compartment gains the negative ones."""
-    own, state = terms[name], list(map(sp.Symbol, terms))
+    Those terms have a constant in common, and no other compartment gains the negative ones."""
+    own, state = dict(terms[name]), list(map(sp.Symbol, terms))
 
-    def halves(gain: sp.Expr, loss: sp.Expr, shape: sp.Expr) -> bool:
+    def halves(gain: sp.Expr, loss: sp.Expr, shape: sp.Expr, source: sp.Expr) -> bool:
+        """Whether gain*source and loss*shape are two terms of one inflow."""
         if sign_of(gain) == sign_of(loss) or _has_opposite(name, shape, loss, terms):
             return False
         alone = not any(terms[other].get(shape) for other in terms if other != name)
-        numbers = gain.is_number and loss.is_number
-        return _related(gain, loss) or numbers or (alone and (gain.is_number or loss == -1))
+        if _related(gain, loss) or (alone and gain.is_number):
+            return True
+        numbers = (gain.is_number and loss.is_number) or (alone and loss == -1)
+        return numbers and not _has_opposite(name, source, gain, terms)  # or else it is progression
 
-    found = []
+    found = set()
     for shape, total in _candidates(name, own, state):
         each = shape / total
         full = each * sp.Symbol(name)
-        pairs = [(x, y) for x in own[shape] for y in own.get(full, ()) if halves(x, y, full)]
+        pairs = [(x, y) for x in own[shape] for y in own.get(full, ()) if halves(x, y, full, shape)]
         if total != 1:
             pairs = [
                 (x, y) for x, y in pairs if x == -y and not _has_opposite(name, shape, x, terms)
@@ -103,10 +122,10 @@ def expanded_inflows(name: str, terms: Mapping[str, Terms]) -> list[sp.Expr]:
                 taken = [y for y in own[other] if any(_is_fraction(y, *pair) for pair in pairs)]
                 taken += [x for x in gains if other == shape and x not in taken]
             else:
-                taken = [y for y in own[other] if any(halves(x, y, other) for x in gains)]
-            found += [y * other for y in taken]
+                taken = [y for y in own[other] if any(halves(x, y, other, shape) for x in gains)]
+            found |= {(other, y) for y in taken}
             own[other] = [y for y in own[other] if y not in taken]
-    return [factored(sp.Add(*found))] if found else []
+    return found
 
 
 def _candidates(name: str, own: Terms, state: Symbols) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -128,12 +147,13 @@ def _is_fraction(loss: sp.Expr, gain: sp.Expr, limit: sp.Expr) -> bool:
 
 
 def _has_opposite(name: str, shape: sp.Expr, constant: sp.Expr, terms: Mapping[str, Terms]) -> bool:
-    """Whether another equation has this term, or a multiple of it, with the opposite sign."""
-    others = (x for other in terms if other != name for x in terms[other].get(shape, ()))
+    """Whether another compartment gains what this term loses, or loses what it gains."""
+    others = [x for other in terms if other != name for x in terms[other].get(shape, ())]
+    if sign_of(constant) < 0:
+        return any(sign_of(x) > 0 and divides(constant, x) for x in others)
+    losses = [-x for x in others if sign_of(x) < 0]
     return any(
-        divides(constant, x) or (sign_of(x) < 0 and divides(x, constant))
-        for x in others
-        if sign_of(x) != sign_of(constant)
+        _number(x) >= _number(constant) if x.is_number else divides(x, constant) for x in losses
     )
 
 

@@ -13,7 +13,7 @@ from itertools import combinations
 import sympy as sp
 
 from epilab.model.flows import Flow
-from epilab.model.inflows import Terms, bracketed_inflows, expanded_inflows
+from epilab.model.inflows import Terms, limited_inflows
 from epilab.model.rates import TIME
 from epilab.model.signs import at_zero
 from epilab.model.terms import (
@@ -83,16 +83,12 @@ class _Matching:
             terms[name] = by_shape(equations[name], self.state)
         ill = list(map(sp.Symbol, infected))
         for name, equation in equations.items():
-            if name in infected:
-                inflows, rest = bracketed_inflows(name, equation, terms, ill)
-                if inflows and rest.has(sp.Symbol(name)):  # or else the losses are in the bracket
-                    self.rates[None, name] += inflows
-                    terms[name] = by_shape(rest, self.state)
-            self.rates[None, name] += expanded_inflows(name, terms)
+            inflows, terms[name] = limited_inflows(name, equation, terms, ill)
+            self.rates[None, name] += inflows
         self.pieces: dict[sp.Expr, list[_Piece]] = defaultdict(list)
         for name, own in terms.items():
             for shape, constants in own.items():
-                self.pieces[shape] += _pieces(name, constants, shape == sp.Symbol(name))
+                self.pieces[shape] += _pieces(name, constants)
 
     def is_births(self, term: sp.Expr, own: sp.Symbol) -> bool:
         """Whether a gain depends only on a total that includes its own compartment, as mu*N does.
@@ -209,11 +205,11 @@ def _share(part: sp.Expr, whole: sp.Expr) -> sp.Expr | None:
     )
 
 
-def _pieces(name: str, constants: list[sp.Expr], own_shape: bool) -> list[_Piece]:
+def _pieces(name: str, constants: list[sp.Expr]) -> list[_Piece]:
     """Gains and losses. b - e*b is the one piece b*(1 - e), and b - g is two.
 
-    A compartment's own growth and decay stay apart even if both are plain numbers."""
-    numbers = [x for x in constants if own_shape and x.is_number]
+    A gain and a loss stay apart even if both are plain numbers."""
+    numbers = [x for x in constants if x.is_number]
     apart = [sp.Add(*(x for x in numbers if x.is_positive is side)) for side in (True, False)]
     rest = sp.Add(*constants) - sp.Add(*numbers)
     wholes = {x: x for x in apart if x != 0} | with_shares(rest)

@@ -206,7 +206,7 @@ def parameter_values(model: Model, params: Any, extra: Iterable[str] = ()) -> Pa
             "in the model instead, with where={...}."
         )
     check_parameter_names(model, given, [*(name for name in extra if name in given), *named])
-    plain = [name for name, x in given.items() if not (_names_in(x) or isinstance(x, Steps))]
+    plain = [name for name, x in given.items() if not isinstance(x, str | Steps)]
     values = with_numbers(given | {name: numbers(given[name], repr(name)) for name in plain})
     for name in (name for name in given if name not in plain):
         if isinstance(value := values[name], Steps):
@@ -241,7 +241,7 @@ def refuse_formulas_in(varied: Collection[str], params: Mapping[str, Any]) -> No
 def with_numbers(params: Mapping[str, Any], evaluate: Evaluate = value_of) -> dict[str, Any]:
     """Return the parameters with each formula evaluated."""
     values = dict(params)
-    needs = {name: used for name, value in params.items() if (used := _names_in(value))}
+    needs = {name: _names_in(x) for name, x in params.items() if isinstance(x, str | Steps)}
     for name in (name for name in in_order(needs, "parameters") if name in needs):
         changing = {n: values[n] for n in needs[name] if isinstance(values[n], Steps)}
         if not isinstance(value := values[name], Steps):

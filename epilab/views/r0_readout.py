@@ -1,13 +1,19 @@
 """R0 in an explorer's readout. Where its formula applies, the browser evaluates that."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from epilab.analysis.deadline import deadline
-from epilab.analysis.reproduction import formula_conditions, r0
+from epilab.analysis.reproduction import (
+    formula_conditions,
+    may_have_formula,
+    next_generation_matrix,
+    r0,
+)
 from epilab.analysis.steady_states import exact_values
 from epilab.messages import EpilabError, collected_notices
 from epilab.model.model import Model
@@ -27,14 +33,7 @@ def r0_readout(
     fixed = {
         n: first[n] for n in model.parameters if n not in controls and not isinstance(first[n], str)
     }
-    try:
-        with collected_notices(), deadline(2, "too slow"):
-            formula: sp.Expr | None = r0(model)
-            conditions = formula_conditions(
-                model, exact_values({n: x for n, x in fixed.items() if x > 0})
-            )
-    except EpilabError:
-        formula, conditions = None, []
+    formula, conditions = _formula(model, first, {n: x for n, x in fixed.items() if x > 0})
     sizes = [str(s) for s in model.state if formula is not None and formula.has(s)]
     name = f"R₀ (with {', '.join(sizes)} as at the start)" if sizes else "R₀"
 
@@ -74,3 +73,17 @@ def r0_readout(
         return {name: either((value >= 0) & (value < np.inf), short(value), "not defined")}
 
     return readout
+
+
+def _formula(
+    model: Model, first: Mapping[str, Any], fixed: Mapping[str, float]
+) -> tuple[sp.Expr | None, list[sp.Expr]]:
+    """Return R0's formula if it is found quickly, and what must not be negative for it to hold."""
+    with suppress(EpilabError), collected_notices():
+        values = with_numbers(first)
+        generation = next_generation_matrix(model, {n: values[n] for n in model.parameters}).K
+        if not may_have_formula(generation):
+            return None, []
+    with suppress(EpilabError), collected_notices(), deadline(2, "too slow"):
+        return r0(model), formula_conditions(model, exact_values(fixed))
+    return None, []

@@ -35,6 +35,15 @@ def same(formula, text):
     [
         ("b*I*(1 - p - I) - g*I", {}, "b*(1 - p)/g"),
         ("0.3*I*(1 - p - I) - g*I", {}, "0.3*(1 - p)/g"),
+        ("b*I*(1 - I) - e*b*I*(1 - I) - g*I", {}, "b*(1 - e)/g"),
+        ("b*I*(1 - I) - b*p*I - g*I", {}, "b*(1 - p)/g"),
+        ("(b - g)*I*(1 - I/(1 - g/b))", {}, "b/g"),
+        ("0.6*(N - I)*I/N - g*I", {"N": "5 - 0.02*N - 0.1*I"}, "0.6/g"),
+        (
+            "b*I*(1 - I) - (1 - s)*b*R*I - g*I",
+            {"R": "u*v + g*I - s*b*R*I - u*R"},
+            "b*(1 - (1 - s)*v)/g",
+        ),
         ("b*I*(N - P - I)/N - g*I", {}, "b*(N - P)/(N*g)"),
         ("I*(b*(1 - p - I) - g) - mu*I", {}, "b*(1 - p)/(g + mu)"),
         ("b*I*(1 - g/b - I) - mu*I", {}, "b/(g + mu)"),
@@ -52,6 +61,11 @@ def same(formula, text):
 def test_a_reduced_infection_term_is_never_split(infected, others, formula, spell):
     equations = {name: spell(parse_rate(x)) for name, x in ({"I": infected} | others).items()}
     assert same(el.r0(el.Model.from_equations(equations, ["I"])), formula)
+
+
+def test_proportions_with_deaths_from_the_disease():
+    model = el.Model.from_equations({"i": "b*i*(1 - i) - (g + a)*i + a*i^2"}, ["i"])
+    assert same(el.r0(model), "b/(g + a)")
 
 
 def test_two_risk_groups_with_numbers_for_rates():
@@ -76,6 +90,32 @@ def test_r_of_t_in_a_reduced_model_follows_the_susceptible(spell):
     )
     run = el.simulate(model, {"I": 0.01, "Z": 0}, {"a": 2, "b": 1, "p": 0.2}, (0, 20))
     assert el.r_effective(run) == pytest.approx(3 * (0.8 - run["I"]))
+
+
+@pytest.mark.parametrize(
+    ("equations", "expected"),
+    [
+        (
+            {
+                "S": "0.5*S - 0.25*S*N - 80*S*I",
+                "E": "80*S*I - 13*E - 0.5*E - 0.25*N*E",
+                "I": "13*E - 73.5*I - 0.25*N*I",
+            },
+            80 * 2 * 13 / (14 * 74),
+        ),
+        ({"S": "1 - S - b*S*I", "E": "b*S*I - k*E", "I": "k*E - N*I"}, 3),
+        ({"S": "N - 0.2*S - 0.008*N*S - 0.02*S*I", "I": "0.02*S*I - 0.5*I - 0.008*N*I"}, 2 / 1.3),
+    ],
+)
+def test_density_dependent_death_stays_in_v(equations, expected):
+    model = el.Model.from_equations(equations, list(equations)[1:], {"N": " + ".join(equations)})
+    params = {name: {"b": 3, "k": 2}[name] for name in model.parameters}
+    assert el.r0(model, params) == pytest.approx(expected)
+
+
+def test_a_spillover_that_is_switched_off_gets_no_note():
+    equations = {"S": "1 - b*S*I - (a + 0.1)*S", "I": "b*S*I + a*S - 0.2*I"}
+    assert el.r0(el.Model.from_equations(equations, ["I"]), {"a": 0, "b": 0.1}) == pytest.approx(5)
 
 
 def test_absorbed_virus_stays_in_v():

@@ -51,7 +51,7 @@ def test_a_cumulative_fit_warns_of_runs_and_its_advice_gives_the_incidence_fit()
 )
 def test_a_few_weekly_totals_are_recognised(what, changes, flow):
     _, notes = fit(made_up.counts().cumsum()[6::7], what, **changes)
-    assert notes[0].endswith(f"table.diff(), and observe {flow!r}.")
+    assert notes[0].endswith(f"el.read_cases(table).diff(), and observe {flow!r}.")
 
 
 @pytest.mark.parametrize("rows", [4, 5, 6])

@@ -85,7 +85,7 @@ def test_a_real_blow_up_through_an_exponential_is_still_reported(h):
 @pytest.mark.parametrize(
     ("formulas", "numbers"),
     [
-        ({"beta": "3*gamma", "gamma": 0.1}, {"beta": 0.3, "gamma": 0.1}),
+        ({"beta": "3*gamma", "gamma": "1/10"}, {"beta": 0.3, "gamma": 0.1}),
         ({"beta": "R0*gamma", "gamma": "1/D", "R0": 3, "D": 10}, {"beta": 0.3, "gamma": 0.1}),
         ({"beta": "3*gamma", "gamma": [0.1, 0.2]}, {"beta": [0.3, 0.6], "gamma": [0.1, 0.2]}),
         (
