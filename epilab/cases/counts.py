@@ -219,7 +219,7 @@ def _check_fractions(table: Table, name: str, values: np.ndarray) -> None:
 def _mostly_numbers(name: str, codes: np.ndarray, cells: list[str]) -> bool:
     rows = np.bincount(codes, minlength=len(cells))
     numbers, filled = (rows[list(map(test, cells))].sum() for test in (is_number, bool))
-    if 2 * numbers >= filled or (numbers and all(map(is_count, filter(None, cells)))):
+    if 2 * numbers >= filled:
         return True
     if numbers or all(re.match(r"\W?\d+[\d.,]* ?[^\W\d]*%?$", cell) for cell in cells if cell):
         example = next(cell for cell in cells if cell and not is_number(cell))

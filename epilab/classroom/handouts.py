@@ -90,7 +90,7 @@ def _outputs(notebook: Any, name: str) -> list[list[Any]]:
         except CellExecutionError as failure:
             last = strip_ansi(failure.traceback).strip().splitlines()[-1]
             raise EpilabError(
-                f"{name} stops with an error. Mend it in JupyterLab, so "
+                f"{name} stops with an error. Fix it in JupyterLab, so "
                 f"that it runs from top to bottom. The error ends: {last}"
             ) from None
     return [cell.outputs for cell in running.cells[1:]]

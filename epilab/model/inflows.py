@@ -100,10 +100,12 @@ def _expanded(name: str, terms: Mapping[str, Terms]) -> set[tuple[sp.Expr, sp.Ex
         if sign_of(gain) == sign_of(loss) or _has_opposite(name, shape, loss, terms):
             return False
         alone = not any(terms[other].get(shape) for other in terms if other != name)
-        if _related(gain, loss) or (alone and gain.is_number):
+        if _related(gain, loss) or (alone and gain.is_positive):
             return True
-        numbers = (gain.is_number and loss.is_number) or (alone and loss == -1)
-        return numbers and not _has_opposite(name, source, gain, terms)  # or else it is progression
+        numbers = (gain.is_positive and loss.is_number) or (alone and loss == -1)
+        return bool(numbers) and not _has_opposite(
+            name, source, gain, terms
+        )  # or else it is progression
 
     found = set()
     for shape, total in _candidates(name, own, state):

@@ -88,7 +88,7 @@ class _Matching:
         self.pieces: dict[sp.Expr, list[_Piece]] = defaultdict(list)
         for name, own in terms.items():
             for shape, constants in own.items():
-                self.pieces[shape] += _pieces(name, constants)
+                self.pieces[shape] += _pieces(name, constants, shape == sp.Symbol(name))
 
     def is_births(self, term: sp.Expr, own: sp.Symbol) -> bool:
         """Whether a gain depends only on a total that includes its own compartment, as mu*N does.
@@ -205,11 +205,13 @@ def _share(part: sp.Expr, whole: sp.Expr) -> sp.Expr | None:
     )
 
 
-def _pieces(name: str, constants: list[sp.Expr]) -> list[_Piece]:
+def _pieces(name: str, constants: list[sp.Expr], own_shape: bool) -> list[_Piece]:
     """Gains and losses. b - e*b is the one piece b*(1 - e), and b - g is two.
 
     A gain and a loss stay apart even if both are plain numbers."""
     numbers = [x for x in constants if x.is_number]
+    if not own_shape and len(set(map(sign_of, numbers))) < 2:
+        numbers = []  # so that 0.3 - 0.3*u can be one piece
     apart = [sp.Add(*(x for x in numbers if x.is_positive is side)) for side in (True, False)]
     rest = sp.Add(*constants) - sp.Add(*numbers)
     wholes = {x: x for x in apart if x != 0} | with_shares(rest)

@@ -63,9 +63,10 @@ def test_a_reduced_infection_term_is_never_split(infected, others, formula, spel
     assert same(el.r0(el.Model.from_equations(equations, ["I"])), formula)
 
 
-def test_proportions_with_deaths_from_the_disease():
-    model = el.Model.from_equations({"i": "b*i*(1 - i) - (g + a)*i + a*i^2"}, ["i"])
-    assert same(el.r0(model), "b/(g + a)")
+@pytest.mark.parametrize(("b", "g", "a"), [("b", "g", "a"), (0.6, 0.2, 0.1)])
+def test_proportions_with_deaths_from_the_disease(b, g, a):
+    model = el.Model.from_equations({"i": f"{b}*i*(1 - i) - ({g} + {a})*i + {a}*i^2"}, ["i"])
+    assert same(el.r0(model), f"{b}/({g} + {a})")
 
 
 def test_two_risk_groups_with_numbers_for_rates():

@@ -410,10 +410,10 @@ def test_fractions_that_are_right_can_be_confirmed(read, warning):
     assert read(daily(values), **advice(message, "decimal"))["n"].tolist() == values
 
 
-def test_a_mostly_masked_column_is_not_dropped(read, refusal, warning):
+def test_a_mostly_masked_column_is_named_with_its_cure(read, warning):
     text = daily(["<5,0", "<5,1", "<5,0", "7,2"], "cases,deaths")
-    cases = read(text, **advice(refusal(text), "missing"))
-    assert cases["cases"].fillna(-1).tolist() == [-1, -1, -1, 7]
+    assert re.search("'<5'.*missing=", warning(text))
+    assert read(text, missing=["<5"])["cases"].fillna(-1).tolist() == [-1, -1, -1, 7]
     text = text.replace(",7,", ",<5,")
     assert re.search("'<5'.*missing=", warning(text))
     assert read(text, missing=["<5"])["cases"].isna().all()
