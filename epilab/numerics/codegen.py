@@ -157,6 +157,9 @@ class Program:
         return [f"{name} = {_source(value.xreplace(inputs))}" for name, value in pairs]
 
 
+_program = lru_cache(maxsize=16)(Program)  # an explorer needs each in Python and in JavaScript
+
+
 def indented(lines: Sequence[str]) -> list[str]:
     """The lines, as the body of a function or a loop."""
     return [f"    {line}" for line in lines]
@@ -181,7 +184,7 @@ def compiled(
     >>> compiled((sp.sympify("a*x + 1"),), ("x",), ("a",))([2.0])(0.0, [3.0])
     [7.0]
     """
-    program = Program(expressions, state, parameters)
+    program = _program(expressions, state, parameters)
     outputs = [f"k{i}" for i in range(len(expressions))]
     body = [f"{program.state} = y", *program.lines(outputs, {}), f"return [{', '.join(outputs)}]"]
     outer = [*program.setup(), "def f(t, y):", *indented(body), "return f"]
@@ -192,7 +195,7 @@ def javascript(
     expressions: Sequence[sp.Expr], state: Sequence[str], parameters: Sequence[str]
 ) -> str:
     """What `compiled` gives, as the body of a JavaScript function of p."""
-    program = Program(expressions, state, parameters)
+    program = _program(tuple(expressions), tuple(state), tuple(parameters))
     outputs = [f"k{i}" for i in range(len(expressions))]
     setup, body = (
         "".join(f"const {line};" for line in lines)
