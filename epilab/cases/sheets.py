@@ -232,7 +232,7 @@ def _worksheets(data: bytes, wanted: str | int | None) -> dict[str, Sheet]:
         panic = type(error).__name__ == "PanicException"
         if isinstance(error, EpilabError) or not (panic or isinstance(error, Exception)):
             raise
-        if name and (isinstance(error, OverflowError) or "TimeDelta" in str(error)):
+        if name and any(word in repr(error) for word in ("OverflowError", "TimeDelta")):
             raise EpilabError(
                 f"A number in the sheet {name!r} is too large for its date or time format. "
                 "Correct it, or give its cell the format General."

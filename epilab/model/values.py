@@ -3,10 +3,11 @@
 import bisect
 import graphlib
 import math
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -135,6 +136,9 @@ def value_of(formula: sp.Expr, known: Mapping[str, Any]) -> Value:
 
 @lru_cache(maxsize=256)
 def _function(formula: sp.Expr) -> Any:
+    # In SymPy 1.13, the code for Min and Max cannot compare an array with a number.
+    for kind, name in ((sp.Min, "minimum"), (sp.Max, "maximum")):
+        formula = formula.replace(kind, lambda *xs, name=name: reduce(sp.Function(name), xs))
     return sp.lambdify(sorted(formula.free_symbols, key=str), formula, "numpy", dummify=True)
 
 
@@ -206,7 +210,7 @@ def parameter_values(model: Model, params: Any, extra: Iterable[str] = ()) -> Pa
             "in the model instead, with where={...}."
         )
     check_parameter_names(model, given, [*(name for name in extra if name in given), *named])
-    plain = [name for name, x in given.items() if not isinstance(x, str | Steps)]
+    plain = [name for name, x in given.items() if not (_is_formula(x) or isinstance(x, Steps))]
     values = with_numbers(given | {name: numbers(given[name], repr(name)) for name in plain})
     for name in (name for name in given if name not in plain):
         if isinstance(value := values[name], Steps):
@@ -214,6 +218,11 @@ def parameter_values(model: Model, params: Any, extra: Iterable[str] = ()) -> Pa
         else:
             numbers(value, f"{name} = {given[name]}")
     return {name: values[name] for name in model.parameters}
+
+
+def _is_formula(value: Any) -> bool:
+    """Whether a value is text, other than a number in quotes, which is taken for a mistake."""
+    return isinstance(value, str) and not re.fullmatch(r"[\s\d.+-]*", value)
 
 
 def _names_in(value: Any) -> list[str]:

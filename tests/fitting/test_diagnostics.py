@@ -33,7 +33,7 @@ def test_a_cumulative_fit_warns_of_runs_and_its_advice_gives_the_incidence_fit()
     total = made_up.counts().cumsum() + 10
     wrong, [cumulative, runs] = fit(total, "I + R", loss="negbin")
     assert "come in runs" in runs
-    flow = re.search(r"table\.diff\(\), and observe '(.*)'", cumulative)[1]
+    flow = re.search(r"read_cases\(table\)\.diff\(\), and observe '(.*)'", cumulative)[1]
     right, notes = fit(total.diff(), flow, loss="negbin")
     assert notes == []
     assert right.params == pytest.approx(made_up.truth, abs=0.01)
