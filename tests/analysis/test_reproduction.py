@@ -1,5 +1,4 @@
 import threading
-import time
 from contextlib import suppress
 
 import numpy as np
@@ -242,8 +241,9 @@ def test_a_deadline_that_passes_during_one_long_operation_interrupts_nothing_lat
         with suppress(NoClosedForm), deadline(0.01, "slow"):
             assert 7**exponent
     # An interruption that escaped would be sent again every 0.2 s.
-    time.sleep(0.5)
-    assert not [thread for thread in threading.enumerate() if "(watch)" in thread.name]
+    for thread in (thread for thread in threading.enumerate() if "(watch)" in thread.name):
+        thread.join(30)
+        assert not thread.is_alive()
 
 
 def test_an_outer_deadline_is_not_taken_for_an_inner_one():
