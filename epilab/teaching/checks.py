@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -154,8 +155,14 @@ class Exercises:
 
     def exercise(self, answer: Callable[[], Judged]) -> Callable[[], Judged]:
         """Register an exercise with one right answer, under the function's name."""
-        self.judges[answer.__name__] = lambda given: answer().judge(given)
-        self._answers[answer.__name__] = answer
+        first = cache(answer)
+
+        def computed() -> Judged:
+            # An Answer may take a fit, so it is kept. An attempt could change a Task's arrays.
+            return first() if isinstance(first(), Answer) else answer()
+
+        self.judges[answer.__name__] = lambda given: computed().judge(given)
+        self._answers[answer.__name__] = computed
         return answer
 
     def open_exercise(self, judge: Callable[[Any], Verdict]) -> Callable[[Any], Verdict]:
