@@ -1,3 +1,4 @@
+import gc
 import os
 import warnings
 
@@ -8,6 +9,9 @@ import epilab as el
 
 # Workers and kernels inherit this. With both cores in use, more BLAS threads only compete for them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# SymPy makes millions of small objects, and by default a collection starts after every 700.
+gc.set_threshold(50_000, 20, 20)
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")

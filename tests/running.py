@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import os
 import re
 import tempfile
 from functools import cache
@@ -35,7 +36,11 @@ def with_solutions(path):
 
 def executed(notebook, folder, **options):
     resources = {"metadata": {"path": str(folder)}}
-    return NotebookClient(notebook, resources=resources, coalesce_streams=True, **options).execute()
+    client = NotebookClient(notebook, resources=resources, coalesce_streams=True, **options)
+    with tempfile.TemporaryDirectory() as sockets:
+        if os.name == "posix":  # another worker can take a TCP port before the kernel binds it
+            client.config.KernelManager.update(transport="ipc", ip=f"{sockets}/kernel")
+        return client.execute()
 
 
 def shown(cell):
